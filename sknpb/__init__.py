@@ -1,9 +1,19 @@
 """Bayesian nonparametric models as scikit-learn estimators."""
 
-from . import likelihoods, metrics, posterior, priors
+from . import datasets, likelihoods, metrics, posterior, priors
 from .estimators._gnbp import GNBPMixture
+from .estimators._segmenter import BetaGOSSegmenter
 from .estimators._species import SpeciesSamplingMixture
 
 __version__ = "0.1.0"
 
-__all__ = ["GNBPMixture", "SpeciesSamplingMixture", "likelihoods", "metrics", "posterior", "priors"]
+__all__ = [
+    "BetaGOSSegmenter",
+    "GNBPMixture",
+    "SpeciesSamplingMixture",
+    "datasets",
+    "likelihoods",
+    "metrics",
+    "posterior",
+    "priors",
+]

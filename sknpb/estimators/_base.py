@@ -14,9 +14,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .. import likelihoods
-from .._checks import check_choice, check_count, is_auto, seed_sequence
-from ..likelihoods._base import Data, Likelihood
-from ..numerics._types import Array, Seed
+from .._checks import check_choice, check_count, is_auto, make_rng, seed_sequence
+from ..likelihoods._base import Likelihood
+from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from . import _chains
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
@@ -26,7 +26,7 @@ from ._inputs import Layout, read_rows
 # Raise it, and migrate in __setstate__, whenever the fitted attributes change their meaning.
 FORMAT_VERSION = 1
 
-# A default run spends about this many units of work, as `_run_length` counts them, on a chain.
+# A default run spends about this many units of work, as `_sweep_work` counts them, on a chain.
 _BUDGET = 6e7
 _MOST_DRAWS = 4096
 
@@ -50,7 +50,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
 
     posterior_: Posterior
     _layout: Layout
-    _mixtures: list[list[tuple[Array, Array]]]  # by chain, every `_mixture_stride` draws
+    _mixtures: list[list[tuple[Array, ...]]]  # by chain, every `_mixture_stride` draws
     _mixture_stride: int
 
     def __init__(
@@ -87,11 +87,19 @@ class BaseChainEstimator(BaseEstimator, ABC):
         """Check and keep the model's own parameters; return all that defines its posterior."""
 
     @abstractmethod
-    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
+    def _encode(self, values: Array, structure: dict[str, Any]) -> Any:
+        """Turn checked rows into the named tuple of arrays that the other hooks take as `data`."""
+
+    @abstractmethod
+    def _sweep_work(self) -> float:
+        """Estimate the cost of a sweep from the shape of the data, in units of about 15 ns."""
+
+    @abstractmethod
+    def _starter(self, data: Any, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
         """Return a picklable function that starts a new chain, from guessed labels if any."""
 
     @abstractmethod
-    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[[Monitor], Chain]:
+    def _resumer(self, data: Any, saved: dict[str, Any]) -> Callable[[Monitor], Chain]:
         """Return a picklable function that takes up a saved chain."""
 
     @abstractmethod
@@ -99,7 +107,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
         """Label checked rows by the present fit."""
 
     @abstractmethod
-    def _summarise(self, data: Data) -> None:
+    def _summarise(self, data: Any) -> None:
         """Set the fitted attributes that follow from the draws."""
 
     def __sklearn_tags__(self) -> Any:
@@ -153,13 +161,14 @@ class BaseChainEstimator(BaseEstimator, ABC):
         """Fit in place, never changing an object that `earlier` shares; return any warning."""
         self._check_parameters()
         seeds = seed_sequence(self.random_state).spawn(self.n_chains)
-        model = self._bind_model()
         values, structure = self._bind_data(X, keywords)
-        data = self._likelihood._encode(values, structure.get("exposure"))
+        data = self._encode(values, structure)
         self._format_version, self._n_rows = FORMAT_VERSION, len(values)
+        self._limit = int(self.n_components or np.iinfo(np.int32).max)
+        model = self._bind_model()
         self._fingerprint = joblib.hash((tuple(data), self._likelihood, model, int(self.n_chains)))
 
-        n_warmup, n_draws, most_draws = self._run_length(data)
+        n_warmup, n_draws, most_draws = self._run_length()
         warm = self.warm_start and earlier.__sklearn_is_fitted__()
         if warm and self._fingerprint == earlier._fingerprint:
             self._sample(self._resumers(data), 0, n_draws, append=True)
@@ -177,7 +186,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
         # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
         return None if is_auto(self.n_draws) and fit_alike(self.posterior_.trace) else doubt
 
-    def _extend(self, data: Data, n_draws: int, most_draws: int) -> None:
+    def _extend(self, data: Any, n_draws: int, most_draws: int) -> None:
         """Draw more while the chains disagree."""
         for _ in range(2):
             if not fit_alike(self.posterior_.trace):  # still warming up
@@ -216,16 +225,12 @@ class BaseChainEstimator(BaseEstimator, ABC):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of new symbols
             return self._guess_labels(values, structure)
 
-    def _run_length(self, data: Data) -> tuple[int, int, int]:
+    def _run_length(self) -> tuple[int, int, int]:
         """Return the warm-up, the draws, and how far the draws may be extended.
 
         They follow from the shape of the data and never from a clock, so that fits repeat.
         """
-        n, size = len(data.values), self._likelihood._n_parameters()
-        # Rows beyond those that the collapsed moves visit cost about a tenth as much. The last
-        # term is for factoring covariances.
-        work = (min(n, 1000) + n / 10) * (size + 50) + 16 * size**1.5
-        most = int(np.clip(_BUDGET / work, 96, _MOST_DRAWS)) // 32 * 32
+        most = int(np.clip(_BUDGET / self._sweep_work(), 96, _MOST_DRAWS)) // 32 * 32
         n_draws = min(most, 512)
         n_warmup = min(most, 256)
         return (
@@ -234,7 +239,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
             most,
         )
 
-    def _resumers(self, data: Data) -> list[Callable[[Monitor], Chain]]:
+    def _resumers(self, data: Any) -> list[Callable[[Monitor], Chain]]:
         return [self._resumer(data, saved) for saved in self._saved]
 
     def _sample(
@@ -265,7 +270,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
         self.posterior_ = Posterior(
             np.stack([run.labels for run in runs]), trace, plan.label_stride
         )
-        size = sum(atoms.size for run in runs for _, atoms in run.mixtures)
+        size = sum(part.size for run in runs for mixture in run.mixtures for part in mixture)
         count = len(runs[0].mixtures)
         step = stride_for(count, count * _chains.MOST_MIXTURE_NUMBERS // size)
         self._mixtures = [run.mixtures[step - 1 :: step] for run in runs]
@@ -287,7 +292,9 @@ class BaseChainEstimator(BaseEstimator, ABC):
         check_is_fitted(self)
         return read_rows(self, X, keywords, self._layout, self._likelihood._takes_symbols)[:2]
 
-    def _read(self, X: Any, **keywords: Any) -> Data:
+    def _read(self, X: Any, **keywords: Any) -> Any:
         """Check and encode rows for a fitted model."""
-        values, structure = self._read_values(X, **keywords)
-        return self._likelihood._encode(values, structure.get("exposure"))
+        return self._encode(*self._read_values(X, **keywords))
+
+    def _rng(self, random_state: Seed) -> Rng:
+        return make_rng(self.random_state if random_state is None else random_state)

@@ -28,8 +28,8 @@ class Chain(Protocol):
     def advance(self, n_sweeps: int, keep_labels: bool) -> tuple[dict[str, Array], Array]:
         """Make sweeps; return their traces and labels."""
 
-    def predictive(self, rng: Rng) -> tuple[Array, Array]:
-        """Return the weights and atoms of the current predictive mixture."""
+    def predictive(self, rng: Rng) -> tuple[Array, ...]:
+        """Return what the present draw needs to predict new rows: for a mixture, its parts."""
 
     def save(self) -> dict[str, Any]:
         """Return the state as plain arrays."""
@@ -57,7 +57,7 @@ class Run(NamedTuple):
     saved: dict[str, Any]
     trace: dict[str, Array]
     labels: Array
-    mixtures: list[tuple[Array, Array]]
+    mixtures: list[tuple[Array, ...]]
 
 
 def stride_for(n_draws: int, most: int) -> int:

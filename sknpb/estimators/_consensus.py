@@ -37,15 +37,26 @@ class Consensus(NamedTuple):
     merit: float  # log likelihood of one component for each cluster, less BIC's penalty
 
 
-def _typical_size(sizes: Array) -> float:
+def typical_size(sizes: Array) -> float:
     """Return the size of the median row's cluster."""
     ordered = np.sort(sizes)
     return ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
 
 
+def rank_clusters(features: Array, labels: Array) -> Array:
+    """Rank clusters by their mean of the first column, then of the next."""
+    centres = np.array([np.bincount(labels, column) for column in features.T])
+    # Rounded, so that equal means pass the decision on to the next column.
+    return np.argsort(np.lexsort((centres / np.bincount(labels)).round(9)[::-1]))
+
+
+def _is_minor(sizes: Array) -> Array:
+    return sizes < _MINOR_SHARE * typical_size(sizes)
+
+
 def _least_size(sizes: Array) -> float:
-    """Return the size below which a cluster is a sliver."""
-    return min(np.clip(math.sqrt(sizes.sum()) // 3, 3, 30), _typical_size(sizes) / 4) - 0.25
+    """Return the size below which a cluster is a sliver, with slack for averaged sizes."""
+    return min(np.clip(math.sqrt(sizes.sum()) // 3, 3, 30), typical_size(sizes) / 4) - 0.25
 
 
 def _penalty(chain: ExchangeableChain) -> float:
@@ -90,7 +101,7 @@ def _weakest_pair(
     np.fill_diagonal(affinity, -np.inf)
     partners = np.argsort(-affinity, axis=1)[:, : min(_PARTNERS, len(sizes) - 1)]
     estimates = chain.summarise(stats, predictive=False)
-    minor = sizes < _MINOR_SHARE * _typical_size(sizes)
+    minor = _is_minor(sizes)
     weakest, least = None, 1.0
     for a, b in sorted({(min(a, b), max(a, b)) for a, row in enumerate(partners) for b in row}):
         pair = [a, b]
@@ -136,10 +147,7 @@ def _tidy(chain: ExchangeableChain, data: Data, partition: Array) -> Consensus:
         stats, sizes, atoms = stats[kept], sizes[kept], atoms[kept]
         owners = np.unique(owners[kept], return_inverse=True)[1]
 
-    centres = np.array([np.bincount(labels, column) for column in likelihood._features(data).T])
-    # Rounded, so that equal means pass the decision on to the next column.
-    rank = np.argsort(np.lexsort((centres / counts).round(9)[::-1]))
-    owners, weights = rank[owners], sizes / sizes.sum()
+    owners, weights = rank_clusters(likelihood._features(data), labels)[owners], sizes / sizes.sum()
     labels = mixture_log_density(rows, atoms, weights, owners).argmax(axis=1)
     stats, sizes = _pool(stats, owners), _pool(sizes, owners)
     fit = logsumexp(_log_joint(chain, rows, stats, sizes * chain.n / sizes.sum()), axis=1).sum()
@@ -152,8 +160,8 @@ def name_clusters(chain: ExchangeableChain, data: Data, draws: Array) -> Consens
     coarse, fine = (search_partition(draws, loss, thorough=False) for loss in ("vi", "binder"))
     found = _tidy(chain, data, coarse)
     # Variation of information lumps clusters that overlap, however sure the posterior is of them.
-    counts = [np.bincount(labels) for labels in (coarse, fine)]
-    if np.less(*((sizes >= _MINOR_SHARE * _typical_size(sizes)).sum() for sizes in counts)):
+    n_coarse, n_fine = ((~_is_minor(np.bincount(labels))).sum() for labels in (coarse, fine))
+    if n_coarse < n_fine:
         other = _tidy(chain, data, fine)
         if len(other.estimates) > len(found.estimates) and other.merit > found.merit:
             return other

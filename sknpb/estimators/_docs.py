@@ -4,13 +4,17 @@ from typing import TypeVar
 
 T = TypeVar("T", bound=type)
 
+# A part may name parts that come after it.
 _PARTS = {
     "n_components": """n_components : int, default=None
         An upper bound on the number of clusters; None for no bound.""",
     "common_parameters": """likelihood : str or likelihood, default="gaussian"
-        The distribution within a cluster: "gaussian", "student-t", "gaussian-location",
-        "poisson", "categorical", "multinomial", or an object from :mod:`sknpb.likelihoods`.
-    covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
+        {likelihood_choices}
+    {other_parameters}""",
+    "likelihood_choices": """The distribution within a cluster: "gaussian", "student-t",
+        "gaussian-location", "poisson", "categorical", "multinomial", or an object from
+        :mod:`sknpb.likelihoods`.""",
+    "other_parameters": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in ``GaussianMixture``, for the Gaussian and Student-t likelihoods.
     exposure_feature : str or int, default=None
         The column of X that holds the exposure, in place of the ``exposure`` keyword.
@@ -40,15 +44,17 @@ _PARTS = {
     n_clusters_ : int
         Number of clusters in `labels_`. For the posterior of the number of components, see
         ``posterior_.n_clusters``.
-    weights_ : ndarray of shape (n_clusters_,)
+    {cluster_attributes}
+    {run_attributes}""",
+    "cluster_attributes": """weights_ : ndarray of shape (n_clusters_,)
         Share of each cluster.
     means_ : ndarray of shape (n_clusters_, n_features)
         Mean of each cluster.
     covariances_ : ndarray
         Covariance of each cluster, in ``GaussianMixture``'s shape for `covariance_type`.
     precisions_ : ndarray
-        Inverses of `covariances_`.
-    posterior_ : :class:`sknpb.posterior.Posterior`
+        Inverses of `covariances_`.""",
+    "run_attributes": """posterior_ : :class:`sknpb.posterior.Posterior`
         The draws, their diagnostics and their summaries.
     converged_ : bool
         Whether R-hat is at most 1.1 for the log likelihood and the number of clusters.

@@ -11,6 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from .._checks import is_missing
 from ..numerics._types import Array
+from ..posterior._partition import first_appearance
 
 # Each kind of structure maps to its column in X, to KEYWORD, or to None if the fit had none.
 Layout = dict[str, int | str | None]
@@ -37,7 +38,38 @@ def check_exposure(values: Any, n: int) -> Array:
     return exposure
 
 
-_CHECKS: dict[str, Callable[[Any, int], Array]] = {"exposure": check_exposure}
+def check_groups(values: Any, n: int) -> Array:
+    """Return one hashable label for each of n rows."""
+    if isinstance(values, list | tuple):
+        groups = np.fromiter(values, dtype=object)  # or NumPy would turn numbers and NaN into text
+    else:
+        groups = np.asarray(values)
+    if groups.shape not in ((n,), (n, 1)):
+        raise ValueError(f"groups needs one label for each of {n} rows; got shape {groups.shape}.")
+    groups = groups.ravel()
+    missing = list(map(is_missing, groups)) if groups.dtype == object else groups != groups
+    if np.any(missing):
+        raise ValueError(
+            f"Row {np.argmax(missing)} has no group label. Label it, or drop such rows."
+        )
+    return groups
+
+
+def number_groups(groups: Array) -> Array:
+    """Number checked groups from 0, in order of first appearance."""
+    if groups.dtype != object:
+        return first_appearance(groups)
+    codes: dict[Any, int] = {}
+    try:
+        return np.array([codes.setdefault(group, len(codes)) for group in groups])
+    except TypeError as error:
+        raise ValueError(f"groups must be labels such as numbers or strings: {error}.") from None
+
+
+_CHECKS: dict[str, Callable[[Any, int], Array]] = {
+    "exposure": check_exposure,
+    "groups": check_groups,
+}
 
 
 def _as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
@@ -159,9 +191,21 @@ def read_rows(
     return _as_symbols(table) if symbols else _as_numbers(estimator, table), structure, layout
 
 
+def fill_gaps(values: Array, missing: Array, guesses: Array) -> Array:
+    """Return a copy of the user's values with guesses in the missing cells."""
+    filled = values.astype(object if values.dtype.kind in "US" else values.dtype)
+    if missing.any():
+        filled = filled.astype(np.result_type(filled, guesses), copy=False)
+        filled[missing] = guesses[missing]
+    return filled
+
+
 def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) -> Array:
     """Put structure that came as columns of X back in its place."""
     columns = {source: name for name, source in layout.items() if isinstance(source, int)}
     for column in sorted(columns):
-        values = np.insert(values, column, structure[columns[column]], axis=1)
+        part = structure[columns[column]]
+        numeric = values.dtype.kind in "iuf" and part.dtype.kind in "iuf"
+        dtype = np.result_type(values, part) if numeric else object
+        values = np.insert(values.astype(dtype, copy=False), column, part, axis=1)
     return values

@@ -11,15 +11,16 @@ from scipy.special import softmax
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count, check_weights, make_rng
+from .._checks import check_count, check_weights
 from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng, Seed
 from ..priors._base import ExchangeablePrior
+from ..samplers._sweep import default_moves
 from ._base import BaseChainEstimator
 from ._chains import Chain, Monitor
 from ._consensus import name_clusters
-from ._inputs import KEYWORD, check_exposure, resolve_keyword, restore_columns
+from ._inputs import KEYWORD, check_exposure, fill_gaps, resolve_keyword, restore_columns
 from ._start import resume_chain, start_chain
 
 
@@ -37,8 +38,16 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
 
     def _bind_model(self) -> Any:
         self._prior = self._make_prior()
-        self._limit = int(self.n_components or np.iinfo(np.int32).max)
         return tuple(self._prior._state()), self._limit
+
+    def _encode(self, values: Array, structure: dict[str, Any]) -> Data:
+        return self._likelihood._encode(values, structure["exposure"])
+
+    def _sweep_work(self) -> float:
+        n, size = self._n_rows, self._likelihood._n_parameters()
+        # Rows beyond those that the collapsed moves visit cost about a tenth as much. The last
+        # term is for factoring covariances.
+        return (default_moves(n).gibbs + n / 10) * (size + 50) + 16 * size**1.5
 
     def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
         model = (self._likelihood, self._prior, data, self._limit)
@@ -50,8 +59,7 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         )
 
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Array:
-        data = self._likelihood._encode(values, structure["exposure"])
-        return self._cluster_scores(data).argmax(axis=1)
+        return self._cluster_scores(self._encode(values, structure)).argmax(axis=1)
 
     def _summarise(self, data: Data) -> None:
         chain = self._resumer(data, self._saved[0])()
@@ -246,16 +254,12 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
             `X` with no cell missing.
         """
         values, structure = self._read_values(X, exposure=exposure)
-        likelihood = self._likelihood
-        data = likelihood._encode(values, structure["exposure"])
-        missing = np.isnan(data.values)
-        incomplete = missing.any(axis=1)
-        filled = values.astype(object if values.dtype.kind in "US" else values.dtype)
+        data, rng = self._encode(values, structure), self._rng(random_state) if draw else None
+        incomplete = np.isnan(data.values).any(axis=1)
+        guess = data.values.copy()
         if incomplete.any():
-            guess = self._fill(data.take(incomplete), self._rng(random_state) if draw else None)
-            gaps = likelihood._decode(guess)[missing[incomplete]]
-            filled = filled.astype(np.result_type(filled, gaps), copy=False)
-            filled[missing] = gaps
+            guess[incomplete] = self._fill(data.take(incomplete), rng)
+        filled = fill_gaps(values, np.isnan(data.values), self._likelihood._decode(guess))
         return restore_columns(filled, structure, self._layout)
 
     def _fill(self, data: Data, rng: Rng | None) -> Array:
@@ -274,6 +278,3 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
             left -= chance
             picks += left > 0
         return likelihood._complete(rng, data, atoms, np.minimum(picks, len(atoms) - 1))
-
-    def _rng(self, random_state: Seed) -> Rng:
-        return make_rng(self.random_state if random_state is None else random_state)

@@ -75,7 +75,7 @@ class SpeciesSamplingMixture(BaseMixture):
             return Dirichlet()
         if not isinstance(self.prior, ExchangeablePrior):
             raise ValueError(
-                "prior must be an instance of a class in sknpb.priors, such as PitmanYor(); "
+                "prior must be an exchangeable prior from sknpb.priors, such as PitmanYor(); "
                 f"got {self.prior!r}."
             )
         return clone(self.prior)

@@ -18,20 +18,24 @@ _PILOT_SWEEPS = 100
 _BLOCK_ROWS = 2**16
 
 
-def _seed_labels(rng: Rng, features: Array) -> Array:
-    """Cut the rows into too many clusters by k-means++ seeding: merging is the easier way."""
+def seed_labels(rng: Rng, features: Array, sizes: Array | None = None) -> Array:
+    """Cut the rows into too many clusters by k-means++ seeding: merging is the easier way.
+
+    With `sizes`, each row stands for that many.
+    """
     n = len(features)
+    sizes = np.ones(n) if sizes is None else sizes
     labels, nearest = np.zeros(n, dtype=np.int64), np.full(n, np.inf)
     pick = int(rng.integers(n))
     # In few dimensions splits are easy too, and surplus clusters are slow to go.
-    for k in range(min(30, 4 + 3 * features.shape[1], math.isqrt(n))):
+    for k in range(min(30, 4 + 3 * features.shape[1], math.isqrt(int(sizes.sum())))):
         distance = np.square(features - features[pick]).sum(axis=1)
         # The margin keeps rounding from deciding ties, which would differ between X and a X + b.
         closer = distance < nearest * (1 - 1e-6)
         labels[closer], nearest[closer] = k, distance[closer]
         if not nearest.any():
             break
-        pick = rng.choice(n, p=nearest / nearest.sum())
+        pick = rng.choice(n, p=sizes * nearest / (sizes * nearest).sum())
     return labels
 
 
@@ -48,7 +52,7 @@ def start_chain(
     rng = np.random.default_rng(seed)
     chain = ExchangeableChain(likelihood, prior, data, limit, rng)
     if guess is not None or chain.n <= 2 * _PILOT_ROWS:
-        chain.start(_seed_labels(rng, likelihood._features(data)) if guess is None else guess)
+        chain.start(seed_labels(rng, likelihood._features(data)) if guess is None else guess)
         return chain
     sample = data.take(np.sort(rng.choice(chain.n, _PILOT_ROWS, replace=False)))
     pilot = start_chain(likelihood, prior, sample, limit, None, rng, monitor)

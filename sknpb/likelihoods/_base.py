@@ -54,6 +54,7 @@ class Likelihood(BaseEstimator, ABC):
     _takes_exposure: ClassVar[bool] = False
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
     _exact_predictive: ClassVar[bool] = True
+    _expects_outliers: ClassVar[bool] = False
 
     @property
     def _takes_symbols(self) -> bool:
@@ -109,6 +110,10 @@ class Likelihood(BaseEstimator, ABC):
     def _n_parameters(self) -> int:
         """Count the free parameters of one cluster."""
 
+    def _conjugate(self, shared: Array) -> Array:
+        """Return the nearest ``shared`` under which `summarise_atom` predicts exactly."""
+        return shared
+
     def _separation(self, atoms: Array, sizes: Array, shared: Array) -> float:
         """Say how many standard deviations apart two clusters are; infinite with no such notion."""
         return np.inf
@@ -132,6 +137,11 @@ class Likelihood(BaseEstimator, ABC):
     @abstractmethod
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
         """Return means, covariances and precisions in the user's units."""
+
+    def _full_covariances(self, atoms: Array) -> Array:
+        """Return a covariance matrix for each atom, whatever their structure."""
+        means, variances, _ = self._moments(atoms)
+        return variances.reshape(len(means), -1, 1) * np.eye(means.shape[1])
 
 
 def diagonal_moments(means: Array, variances: Array) -> tuple[Array, Array, Array]:

@@ -195,6 +195,8 @@ class Categorical(Likelihood):
 
     def _probabilities(self, atoms: Array) -> Array:
         counts, totals = np.split(atoms[..., 1:], [self._edges[-1]], axis=-1)
+        if not atoms[..., 0].any():  # drawn parameters
+            return np.exp(counts)
         return counts / np.repeat(totals, np.diff(self._edges), axis=-1)
 
     def _expect(self, data: Data, atom: Array) -> Array:

@@ -87,3 +87,8 @@ class EllipticalLikelihood(Likelihood):
         roots = self._scale[:, None] * np.linalg.inv(factors)
         factors /= self._scale
         return means, roots @ roots.mT, factors.mT @ factors
+
+    def _full_covariances(self, atoms: Array) -> Array:
+        if not self._dense:
+            return super()._full_covariances(atoms)
+        return self._moments(atoms)[1] * np.ones((len(atoms), 1, 1))

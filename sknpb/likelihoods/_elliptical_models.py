@@ -113,12 +113,16 @@ class _TailTarget(NamedTuple):
 def _log_tail(target: _TailTarget, x: float) -> float:
     rows, df = target.rows, 1 + math.exp(x)
     total, complete = log_gamma_prior(target.prior, x), log_kernel(df, rows.d, 0.0)
+    growth, log_growth, inverse = 1.0, 0.0, 1 / df
     for i in range(rows.n):
         if rows.n_missing[i]:
             total += log_kernel(df, rows.d - rows.n_missing[i], rows.weights[i])
-        else:
-            total += complete - 0.5 * (df + rows.d) * math.log1p(rows.weights[i] / df)
-    return total
+            continue
+        total += complete
+        growth *= 1 + rows.weights[i] * inverse
+        if growth > 1e30:  # multiply while that is safe, to save on logs
+            growth, log_growth = 1.0, log_growth + math.log(growth)
+    return total - 0.5 * (df + rows.d) * (log_growth + math.log(growth))
 
 
 @implements(update_rows, *_ALL)

@@ -194,6 +194,7 @@ class StudentT(Gaussian):
 
     _names: ClassVar[dict[str, dict[str, Any]]] = {"student-t": {}}
     _exact_predictive = False
+    _expects_outliers = True
 
     def __init__(
         self,
@@ -218,3 +219,6 @@ class StudentT(Gaussian):
 
     def _tail(self) -> tuple[float, tuple[float, float]]:
         return self._hyperparameter("df", 10.0, (2.0, 0.1))
+
+    def _conjugate(self, shared: Array) -> Array:
+        return np.where(np.arange(len(shared)) == TAIL, np.inf, shared)

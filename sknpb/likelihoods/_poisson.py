@@ -243,5 +243,6 @@ class Poisson(Likelihood):
         return np.where(np.isnan(data.values), draws, data.values)
 
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
-        shape, rate = np.split(atoms[:, 1:], 2, axis=1)
-        return diagonal_moments(shape / rate, shape / rate)
+        first, second = np.split(atoms[:, 1:], 2, axis=1)
+        rates = np.divide(first, second, out=second.copy(), where=atoms[:, :1] == 1)
+        return diagonal_moments(rates, rates.copy())

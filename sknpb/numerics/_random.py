@@ -40,6 +40,19 @@ def draw_poisson(rng: Rng, mean: float) -> int:
     return rng.poisson(mean)
 
 
+@inline
+def draw_weighted(rng: Rng, chances: Array, count: int) -> int:
+    """Draw an index from chances that sum to one; rounding cannot pick one of zero."""
+    point, found = rng.random(), 0
+    for k in range(count):
+        if chances[k] > 0:
+            found = k
+            point -= chances[k]
+            if point < 0:
+                break
+    return found
+
+
 @kernel
 def draw_category(rng: Rng, log_weights: Array) -> int:
     """Draw an index from unnormalised log weights, which are overwritten."""

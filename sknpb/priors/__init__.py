@@ -1,5 +1,6 @@
 """Priors on partitions, and the distributions behind them."""
 
+from ._beta_gos import BetaGOS
 from ._calibrate import calibrate
 from ._distributions import generalized_nbinom, truncated_nbinom
 from ._finite import FiniteMixture
@@ -10,6 +11,7 @@ from ._pitman_yor import Dirichlet, PitmanYor
 from ._stirling import log_stirling
 
 __all__ = [
+    "BetaGOS",
     "Dirichlet",
     "FiniteMixture",
     "GeneralizedNB",

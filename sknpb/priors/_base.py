@@ -1,4 +1,4 @@
-"""What every exchangeable prior on partitions can do."""
+"""What every prior on partitions can do, and every exchangeable one."""
 
 import functools
 import math
@@ -39,20 +39,55 @@ def log_size_weights(sizes: Array, discount: float) -> float:
     return sum(log_rising(1 - discount, size - 1) for size in sizes)
 
 
-class ExchangeablePrior(BaseEstimator, ABC):
-    """A Gibbs-type prior: P(partition) = V(n, k) prod_c (1 - discount)_(size_c - 1)."""
+class Prior(BaseEstimator, ABC):
+    """A prior on partitions, whose hyperparameters are each fixed or learned."""
 
     # The hyperparameters that `calibrate` solves for: K grows with the first.
     _calibrated: tuple[str, ...]
+
+    @abstractmethod
+    def _slots(self) -> list[Slot]:
+        """Check the parameters and list them in the order that the kernel reads."""
+
+    @abstractmethod
+    def _mean_and_variance(self, n: int) -> tuple[float, float]:
+        """Return those of the number of clusters among n rows."""
+
+    def _slot(
+        self, name: str, link: int, start: float, prior: tuple[float, float], **limits: Any
+    ) -> Slot:
+        """Read hyperparameter `name`; `limits` override the range of a fixed value."""
+        given = check_hyperprior(self, name)
+        if is_auto(getattr(self, name)):
+            return Slot(name, link, start, given or prior)
+        limits = dict(zip(("low", "high"), _RANGES[link], strict=True)) | limits
+        return Slot(name, link, check_number(getattr(self, name), name, **limits))
+
+    def _learned(self) -> dict[str, int]:
+        """Map the names of the learned hyperparameters to their slots."""
+        slots = enumerate(self._slots())
+        return {slot.name: j for j, slot in slots if slot.prior and slot.link != AUXILIARY}
+
+    def _check_fixed(self) -> None:
+        if learned := self._learned():
+            raise ValueError(
+                f"This needs a number for every hyperparameter of {type(self).__name__}, but got "
+                f"'auto' for {' and '.join(learned)}. Pass numbers, or find them with "
+                "sknpb.priors.calibrate."
+            )
+
+    def _from_search(self, n: int, point: dict[str, float]) -> dict[str, float]:
+        """Map a point of the unbounded space that `calibrate` searches to parameters."""
+        return {name: math.exp(x) for name, x in point.items()}
+
+
+class ExchangeablePrior(Prior):
+    """A Gibbs-type prior: P(partition) = V(n, k) prod_c (1 - discount)_(size_c - 1)."""
 
     @property
     @abstractmethod
     def _family(self) -> int:
         """The code by which compiled samplers know this prior."""
-
-    @abstractmethod
-    def _slots(self) -> list[Slot]:
-        """Check the parameters and list them in the order that the kernel reads."""
 
     @abstractmethod
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
@@ -65,16 +100,6 @@ class ExchangeablePrior(BaseEstimator, ABC):
     def _table(self) -> Array | None:
         return None
 
-    def _slot(
-        self, name: str, link: int, start: float, prior: tuple[float, float], **limits: Any
-    ) -> Slot:
-        """Read hyperparameter `name`; `limits` override the range of a fixed value."""
-        given = check_hyperprior(self, name)
-        if is_auto(getattr(self, name)):
-            return Slot(name, link, start, given or prior)
-        limits = dict(zip(("low", "high"), _RANGES[link], strict=True)) | limits
-        return Slot(name, link, check_number(getattr(self, name), name, **limits))
-
     def _state(self) -> PriorState:
         return make_state(self._family, self._slots(), self._table())
 
@@ -82,23 +107,13 @@ class ExchangeablePrior(BaseEstimator, ABC):
         """Return a state from which to start a chain on n rows."""
         return self._state()
 
-    def _learned(self) -> dict[str, int]:
-        """Map the names of the learned hyperparameters to their slots."""
-        slots = enumerate(self._slots())
-        return {slot.name: j for j, slot in slots if slot.prior and slot.link != AUXILIARY}
-
     def _fixed_state(self) -> PriorState:
-        if learned := self._learned():
-            raise ValueError(
-                f"This needs a number for every hyperparameter of {type(self).__name__}, but got "
-                f"'auto' for {' and '.join(learned)}. Pass numbers, or find them with "
-                "sknpb.priors.calibrate."
-            )
+        self._check_fixed()
         return self._state()
 
-    def _from_search(self, n: int, point: dict[str, float]) -> dict[str, float]:
-        """Map a point of the unbounded space that `calibrate` searches to parameters."""
-        return {name: math.exp(x) for name, x in point.items()}
+    def _mean_and_variance(self, n: int) -> tuple[float, float]:
+        pmf, k = self.n_clusters_pmf(n), np.arange(n + 1)
+        return float(pmf @ k), float(pmf @ (k - pmf @ k) ** 2)
 
     def _next_row_weights(self, state: PriorState, sizes: Array, limit: int) -> Array:
         """Return the chances that one more row joins each cluster and, last, a new one."""

@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 from sklearn.base import clone
 
 from .._checks import check_count, check_number
-from ._base import ExchangeablePrior
+from ._base import Prior
 
-P = TypeVar("P", bound=ExchangeablePrior)
+P = TypeVar("P", bound=Prior)
 
 # Search coordinates are logs or logits.
 _REACH = 14.0
@@ -74,7 +74,7 @@ def calibrate(prior: P | type[P], n: int, mean: float, variance: float | None = 
     (0.82, 0.28)
     """
     template = prior() if isinstance(prior, type) else prior
-    if not isinstance(template, ExchangeablePrior):
+    if not isinstance(template, Prior):
         raise ValueError(f"prior must come from sknpb.priors, such as PitmanYor(); got {prior!r}.")
     n = check_count(n, "n", 2)
     mean = check_number(mean, "mean", 1, n)
@@ -93,11 +93,9 @@ def calibrate(prior: P | type[P], n: int, mean: float, variance: float | None = 
 
     def moments(*point: float) -> tuple[float, float]:
         try:
-            pmf = build(*point).n_clusters_pmf(n)
+            return build(*point)._mean_and_variance(n)
         except (ValueError, OverflowError):  # the point is outside the family's range
             return math.nan, math.nan
-        k = np.arange(n + 1)
-        return float(pmf @ k), float(pmf @ (k - pmf @ k) ** 2)
 
     def match_mean(*rest: float) -> tuple[float, ...]:
         return _find_root(lambda x: moments(x, *rest)[0] - mean), *rest

@@ -9,13 +9,12 @@ from ..numerics._types import Array, Rng
 from ..priors._base import ExchangeablePrior
 from ._clusters import enlarge, make_clusters
 from ._sweep import (
-    LOG_LIKELIHOOD,
-    N_CLUSTERS,
     PRIOR_VALUES,
     Moves,
     default_moves,
     draw_atoms,
     draw_parameters,
+    name_traces,
     run_sweeps,
     summarise_atoms,
     sweep_parameters,
@@ -78,12 +77,8 @@ class ExchangeableChain:
         rest = (self.moves, np.zeros(3, dtype=np.int64), record, labels)
         while not run_sweeps(self.rng, self.model, self.prior_state, self.clusters, *rest):
             self.clusters = enlarge(self.model, self.clusters)
-        trace = {
-            "n_clusters": record[:, N_CLUSTERS].astype(np.int64),
-            "log_likelihood": record[:, LOG_LIKELIHOOD] + self._log_jacobian,
-        }
-        trace |= {name: record[:, PRIOR_VALUES + j] for name, j in self._learned.items()}
-        trace |= {name: record[:, shared + j] * unit for name, (j, unit) in self._traced.items()}
+        trace = name_traces(record, self._learned, len(self.prior_state.values), self._traced)
+        trace["log_likelihood"] += self._log_jacobian
         return trace, labels
 
     def predictive(self, rng: Rng) -> tuple[Array, Array]:

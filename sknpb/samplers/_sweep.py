@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..likelihoods._interface import draw_atom, summarise_atom, update_parameters, update_rows
 from ..numerics import _linalg as la
 from ..numerics._jit import jit
@@ -16,6 +18,19 @@ from ._split_merge import split_merge
 
 # Columns of a trace. The prior's values follow, then the first entries of `model.shared`.
 N_CLUSTERS, LOG_LIKELIHOOD, PRIOR_VALUES = range(3)
+
+
+def name_traces(
+    record: Array, learned: dict[str, int], n_values: int, traced: dict[str, tuple[int, float]]
+) -> dict[str, Array]:
+    """Name the columns of a trace, given the places of the prior's and the likelihood's values."""
+    values, shared = record[:, PRIOR_VALUES:], record[:, PRIOR_VALUES + n_values :]
+    return {
+        "n_clusters": record[:, N_CLUSTERS].astype(np.int64),
+        "log_likelihood": record[:, LOG_LIKELIHOOD],
+        **{name: values[:, j] for name, j in learned.items()},
+        **{name: shared[:, j] * unit for name, (j, unit) in traced.items()},
+    }
 
 
 class Moves(NamedTuple):

@@ -283,10 +283,16 @@ class MixtureCase:
     def forward(self, rng):
         return self._statistics(*self._joint(rng))
 
+    def make_chain(self, rng, X):
+        return ExchangeableChain(self.simulator.likelihood, self.prior, self._data(X), N, rng)
+
+    def labels_and_atoms(self):
+        clusters = self.chain.clusters
+        return clusters.labels, clusters.atoms[: clusters.used[0]]
+
     def start(self, rng):
         _, labels, _, _, X = self._joint(rng)
-        likelihood = self.simulator.likelihood
-        self.chain = ExchangeableChain(likelihood, self.prior, self._data(X), N, rng)
+        self.chain = self.make_chain(rng, X)
         self.chain.moves = self.moves or self.chain.moves
         self.chain.start(labels)
         self.X = X
@@ -305,7 +311,7 @@ class MixtureCase:
         hyper = {name: trace[name][0] for name in self.prior._learned()}
         if "mass" in hyper:
             hyper["log_mass"] = math.log(hyper.pop("mass"))
-        labels, atoms = chain.clusters.labels, chain.clusters.atoms[: chain.clusters.used[0]]
+        labels, atoms = self.labels_and_atoms()
         found = self._statistics(hyper, labels, chain.model.shared, atoms, self.X)
         self.X = self.simulator.emit(rng, atoms[labels])
         chain.model = chain.model._replace(rows=chain.likelihood._rows(self._data(self.X)))

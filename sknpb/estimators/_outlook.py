@@ -1,0 +1,170 @@
+"""What the posterior draws say of a series: scores, changes, levels and forecasts.
+
+Each draw reads the series through its Markov summary, with room for a new state. The draws then
+count equally: the series informs its own states, not the parameters.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from ..likelihoods._base import Data, Likelihood
+from ..likelihoods._mixture import mixture_log_density
+from ..numerics._types import Array
+from ..posterior._markov import Markov, draw_path, smooth_rows
+from ..posterior._novelty import FRESH, ONGOING, add_runs, filter_with_novelty
+from ..samplers._gos_chain import Series
+from ..samplers._sweep import draw_atoms, summarise_atoms
+from ._states import States
+
+_SIMULATIONS = 10_000
+_CHUNK = 2**21
+
+
+class _Reading(NamedTuple):
+    """One draw's forward pass."""
+
+    states: States
+    atoms: Array
+    markov: Markov
+    filtered: Array
+    scores: Array
+    last_run: Array  # the stat of the new state at the last row
+
+
+def _with_novelty(states: States) -> Markov:
+    """Add the FRESH and ONGOING states."""
+    (start, known), count, rate = states.markov(), len(states.steps), states.change_rate()
+    # The prior may all but rule out a new state. The floor is one more in as many rows again.
+    floor = np.array([1.0, rate]) / (states.sizes.sum() + 1)
+    at_first, later = np.minimum(np.maximum(states.novelty, floor), 0.5)
+    stay, transitions = max(1 - rate, 0.5), np.zeros((count + 2, count + 2))
+    transitions[:count, :count], transitions[:count, FRESH] = known * (1 - later), later
+    transitions[count:, :count] = (1 - stay) * (1 - at_first) * states.shares()
+    transitions[count:, FRESH], transitions[count:, ONGOING] = (1 - stay) * at_first, stay
+    return Markov(np.append(start * (1 - at_first), [at_first, 0.0]), transitions)
+
+
+def _band(values: Array, coverage: float, axis: int = 0) -> Array:
+    return np.quantile(values, [(1 - coverage) / 2, (1 + coverage) / 2], axis=axis)
+
+
+class Outlook:
+    """Reads one series with the draws. Its own randomness is fixed, so results repeat."""
+
+    def __init__(self, likelihood: Likelihood, draws: list[States], series: Series) -> None:
+        self.likelihood, self.draws, self.series = likelihood, draws, series
+        self.model, self.rows = likelihood._model(series.data), likelihood._rows(series.data)
+        self.complete = ~np.isnan(series.data.values).any(axis=1)
+
+    def _atoms(self, shared: Array, stats: Array, seed: int | None) -> Array:
+        """Draw an atom for each stat or, with no seed, give its predictive."""
+        self.model.shared[:], atoms = shared, np.zeros((len(stats), self.model.widths[2]))
+        if seed is None:
+            summarise_atoms(self.model, np.array(stats), True, atoms)
+        else:
+            draw_atoms(self.model, np.random.default_rng(seed), np.array(stats), atoms)
+        return atoms
+
+    def _new_atoms(self, states: States, stats: Array, seed: int | None = None) -> Array:
+        return self._atoms(self.likelihood._conjugate(states.shared), stats, seed)
+
+    def _readings(self) -> Iterator[_Reading]:
+        for j, states in enumerate(self.draws):
+            seed = None if self.likelihood._exact_predictive else j
+            atoms, stat = self._atoms(states.shared, states.stats, seed), states.stats[:1] * 0
+            # This leaves the model as the filter needs it.
+            fresh = mixture_log_density(self.rows, self._new_atoms(states, stat), np.ones(1))
+            table = np.hstack([states.table(self.rows, atoms), fresh, fresh])
+            markov, masks = _with_novelty(states), (self.series.first, self.complete)
+            scores = filter_with_novelty(self.model, self.rows, markov, *masks, table, stat[0])
+            yield _Reading(states, atoms, markov, table, scores, stat[0])
+
+    def log_density(self) -> Array:
+        """Return each row's log density given the earlier rows of its sequence."""
+        total = np.full(len(self.complete), -np.inf)
+        for reading in self._readings():
+            np.logaddexp(total, reading.scores, out=total)
+        return total - np.log(len(self.draws)) + self.likelihood._log_jacobian(self.series.data)
+
+    def changes(self) -> Array:
+        """Return each row's chance of a state other than the last row's."""
+        total = np.zeros(len(self.complete))
+        for reading in self._readings():
+            successors = np.arange(len(reading.markov.start))
+            successors[FRESH] = successors[ONGOING]
+            total += smooth_rows(reading.markov, self.series.first, reading.filtered, successors)
+        return np.minimum(total / len(self.draws), 1.0)
+
+    def _draw_levels(self, reading: _Reading, seed: int) -> tuple[Array, Array]:
+        """Draw a path; return the first row and the level of each run."""
+        states, count = reading.states, len(reading.states.steps)
+        rng = np.random.default_rng([seed, 1])
+        path = draw_path(rng, reading.markov, self.series.first, reading.filtered)
+        starts = np.flatnonzero(
+            (path == count) | ((path < count) & (np.diff(path, prepend=-1) != 0))
+        )
+        labels, stops = path[starts], np.append(starts[1:], len(path))
+        new = labels == count
+        stats = np.zeros((new.sum(), self.model.widths[0]))
+        add_runs(self.model, starts[new], stops[new], self.complete, stats)
+        labels[new] += np.arange(len(stats))
+        known = self._atoms(states.shared, states.stats, seed)[:count]
+        atoms = np.vstack([known, self._new_atoms(states, stats, seed + len(self.draws))])
+        return starts, self.likelihood._moments(atoms)[0][labels]
+
+    def level(self, coverage: float) -> Bunch:
+        """Return the mean and a central band of each row's level."""
+        paths = [self._draw_levels(reading, j) for j, reading in enumerate(self._readings())]
+        # Every path is flat between two of these rows.
+        cuts = np.zeros(len(self.complete), dtype=bool)
+        for starts, _ in paths:
+            cuts[starts] = True
+        rows, parts = np.flatnonzero(cuts), []
+        for chunk in np.array_split(
+            rows, 1 + len(rows) * len(paths) * paths[0][1][0].size // _CHUNK
+        ):
+            values = np.array([v[np.searchsorted(s, chunk, "right") - 1] for s, v in paths])
+            parts.append([values.mean(axis=0), *_band(values, coverage)])
+        pieces = self.series.as_given(np.cumsum(cuts) - 1)
+        mean, lower, upper = (np.concatenate(part)[pieces] for part in zip(*parts, strict=True))
+        return Bunch(mean=mean, lower=lower, upper=upper)
+
+    def _mixtures_ahead(self, reading: _Reading, n_steps: int) -> tuple[Array, Array]:
+        """Return the atoms that predict the next rows, and their weights at each step."""
+        states, transitions, count = reading.states, reading.markov[1], len(reading.states.steps)
+        chances = np.empty((n_steps, count + 2))
+        for step in range(n_steps):
+            chances[step] = (chances[step - 1] if step else reading.filtered[-1]) @ transitions
+        stay = transitions[ONGOING, ONGOING] ** np.arange(1, n_steps + 1)
+        ongoing = reading.filtered[-1, count:].sum() * stay
+        fresh = np.maximum(chances[:, count:].sum(axis=1) - ongoing, 0.0)
+        strays = states.sizes[count:] / states.sizes.sum()
+        known = chances[:, :count]
+        weights = [known * (1 - strays.sum()), np.outer(known.sum(axis=1), strays), fresh, ongoing]
+        new = self._new_atoms(states, np.array([0 * reading.last_run, reading.last_run]))
+        return np.vstack([reading.atoms, new]), np.column_stack(weights)
+
+    def forecast(self, n_steps: int, coverage: float, exposure: Array | None) -> Bunch:
+        """Return the mean and a central interval of each of the rows after the last."""
+        likelihood, width = self.likelihood, self.series.data.values.shape[1]
+        pairs = [self._mixtures_ahead(reading, n_steps) for reading in self._readings()]
+        atoms, weights = np.vstack([a for a, _ in pairs]), np.hstack([w for _, w in pairs])
+        weights /= weights.sum(axis=1, keepdims=True)
+        blank = Data(np.full((1, width), np.nan))
+        expected = weights @ np.vstack([likelihood._expect(blank, atom) for atom in atoms])
+        expected *= 1.0 if exposure is None else exposure[:, None]
+        mean = likelihood._decode(likelihood._best_guess(expected))
+        if likelihood._takes_symbols:
+            return Bunch(mean=mean, lower=None, upper=None, proba=expected)
+        bands, points = [], (np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS
+        for step, chances in enumerate(weights):
+            scale = None if exposure is None else np.full(_SIMULATIONS, exposure[step])
+            blank = Data(np.full((_SIMULATIONS, width), np.nan), scale)
+            picks = np.searchsorted(np.cumsum(chances), points)
+            rows = likelihood._complete(np.random.default_rng(0), blank, atoms, picks)
+            bands.append(_band(likelihood._decode(rows), coverage))
+        lower, upper = np.stack(bands, axis=1)
+        return Bunch(mean=mean, lower=lower, upper=upper)

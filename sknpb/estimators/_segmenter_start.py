@@ -1,0 +1,120 @@
+"""Where the chains of a segmenter begin."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..likelihoods._base import Likelihood
+from ..numerics._types import Array, Rng
+from ..posterior._markov import filter_rows
+from ..priors._beta_gos_kernels import GOSState
+from ..samplers._gos_chain import BetaGOSChain, Series
+from ..samplers._gos_sweep import Moves
+from ..samplers._segmentation import cut_rows
+from ._chains import Monitor, Pacer
+from ._start import seed_labels
+from ._states import SegmenterChain, atoms_of, find_states, tally
+
+# The two ways to start compete on at most this many pieces of this many rows.
+_PILOT_PIECES, _PILOT_ROWS, _PILOT_SWEEPS = 8, 2000, 16
+
+
+def _noise(features: Array) -> Array:
+    """Estimate each column's noise from neighbouring rows, in a way that level shifts spare."""
+    steps = np.abs(np.diff(features, axis=0))
+    noise = np.maximum(np.median(steps, axis=0) / 0.954, np.quantile(steps, 0.95, axis=0) / 5)
+    return np.where(noise > 0, noise, np.maximum(steps.mean(axis=0), 1e-100))
+
+
+def _levels_and_spreads(features: Array) -> Array:
+    """Return columns with unit noise whose means change when the level or the spread does."""
+    trend = np.column_stack([median_filter(column, 5, mode="mirror") for column in features.T])
+    noise = _noise(features)
+    calmed = np.clip(features, trend - 3 * noise, trend + 3 * noise) / noise
+    steps = np.abs(np.diff(features, axis=0, prepend=features[1:2])) / noise
+    # The log of a step has a standard deviation of about 0.7 at this offset, whatever the scale.
+    return np.column_stack([calmed, np.log(0.2 + np.minimum(steps, 100))])
+
+
+def start_from_segments(chain: BetaGOSChain, monitor: Monitor) -> None:
+    """Cut the rows into too many segments, and cluster those."""
+    if chain.n < 3:
+        return chain.start(np.zeros(chain.n))
+    features = _levels_and_spreads(chain.likelihood._features(chain.series.data))
+    jumps = cut_rows(np.ascontiguousarray(features), chain.path.first)
+    starts = np.flatnonzero(jumps)
+    sizes = np.diff(starts, append=chain.n)
+    means = np.add.reduceat(features, starts) / sizes[:, None]
+    chain.start(np.repeat(seed_labels(chain.rng, means, sizes), sizes), jumps)
+    chain.moves = Moves(stretches=False, split_merge=2)
+    Pacer(chain, monitor, counted=False).discard(4)
+    chain.moves = Moves()
+
+
+def _start_from_rows(chain: BetaGOSChain, monitor: Monitor) -> None:
+    """Cluster the rows with no regard to order, which suits states that do not last."""
+    chain.start(seed_labels(chain.rng, chain.likelihood._features(chain.series.data)))
+
+
+def _merit(chain: BetaGOSChain) -> float:
+    """Return the log likelihood of the present draw's Markov summary, less BIC's penalty."""
+    states, likelihood = tally(chain, find_states(chain)), chain.likelihood
+    atoms = atoms_of(chain.model, states, predictive=True)
+    table = states.table(likelihood._rows(chain.series.data), atoms)
+    fit = filter_rows(states.markov(), chain.path.first, table).sum()
+    return fit - 0.5 * len(atoms) * (likelihood._n_parameters() + 1) * math.log(chain.n)
+
+
+def _sample_pieces(rng: Rng, series: Series, prior: GOSState) -> tuple[Series, GOSState]:
+    pieces = np.sort(rng.choice(len(series.first) // _PILOT_ROWS, _PILOT_PIECES, replace=False))
+    rows = (pieces[:, None] * _PILOT_ROWS + np.arange(_PILOT_ROWS)).ravel()
+    schedules = {name: getattr(prior, name)[: len(rows)] for name in prior._fields[-2:]}
+    first = series.first[rows] | (rows % _PILOT_ROWS == 0)
+    return Series(series.data.take(rows), first), prior._replace(**schedules)
+
+
+def start_segmenter(
+    likelihood: Likelihood,
+    prior: GOSState,
+    series: Series,
+    limit: int,
+    guess: Array | None,
+    seed: Any,
+    monitor: Monitor,
+) -> SegmenterChain:
+    """Start a chain from guessed labels, or else in the better of two cheap ways."""
+    rng = np.random.default_rng(seed)
+    if guess is not None:
+        chain = SegmenterChain(likelihood, prior, series, limit, rng)
+        chain.start(series.in_sequence(guess))
+        return chain
+    large = len(series.first) > 2 * _PILOT_PIECES * _PILOT_ROWS
+    sample, sample_prior = _sample_pieces(rng, series, prior) if large else (series, prior)
+    pilots: dict[Callable[[BetaGOSChain, Monitor], None], SegmenterChain] = {}
+    for start in (start_from_segments, _start_from_rows):
+        pilots[start] = SegmenterChain(likelihood, sample_prior, sample, limit, rng)
+        start(pilots[start], monitor)
+        Pacer(pilots[start], monitor, counted=False).discard(_PILOT_SWEEPS)
+    best = max(pilots, key=lambda start: _merit(pilots[start]))
+    if not large:
+        return pilots[best]
+    chain = SegmenterChain(likelihood, prior, series, limit, rng)
+    best(chain, monitor)
+    return chain
+
+
+def resume_segmenter(
+    likelihood: Likelihood,
+    prior: GOSState,
+    series: Series,
+    limit: int,
+    saved: dict[str, Any],
+    monitor: Monitor | None = None,
+) -> SegmenterChain:
+    """Take up a saved chain."""
+    chain = SegmenterChain(likelihood, prior, series, limit, np.random.default_rng(0))
+    chain.restore(saved)
+    return chain

@@ -1,0 +1,125 @@
+"""One Markov chain for the Beta-GOS model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..likelihoods._base import Data, Likelihood
+from ..numerics._types import Array, Rng
+from ..priors._beta_gos import mean_passing
+from ..priors._beta_gos_kernels import CONCENTRATION, LEAVE, GOSState, draw_log_totals, make_counts
+from ._gos_state import draw_links, enlarge, find_blocks, make_path, make_slots
+from ._gos_sweep import Moves, Sampler, run_sweeps
+from ._sweep import PRIOR_VALUES, name_traces
+
+# Sweeps that let the parameters catch up with given labels.
+_SETTLE = 6
+_NO_MOVES = Moves(False, False, 0, 0, False)
+_NAMES = ("concentration", "reinforcement", "stickiness")
+
+
+class Series(NamedTuple):
+    """Encoded rows, with the sequences end to end."""
+
+    data: Data
+    first: Array  # whether each row begins a sequence
+    places: Array | None = None  # where each of the user's rows is, if they were reordered
+
+    def as_given(self, values: Array) -> Array:
+        """Put values for the rows back in the user's order."""
+        return values if self.places is None else values[self.places]
+
+    def in_sequence(self, values: Array) -> Array:
+        """Invert `as_given`."""
+        return values if self.places is None else values[np.argsort(self.places)]
+
+
+class BetaGOSChain:
+    """The compiled state of a chain. Call `start` or `restore` before anything else."""
+
+    def __init__(
+        self, likelihood: Likelihood, prior: GOSState, series: Series, limit: int, rng: Rng
+    ) -> None:
+        self.likelihood, self.series, self.limit, self.rng = likelihood, series, limit, rng
+        self.n, self.moves = len(series.first), Moves()
+        self.model = likelihood._model(series.data)
+        # Copies, since arrays sent to another process may be read-only.
+        self.prior = GOSState(*(np.array(x) if isinstance(x, np.ndarray) else x for x in prior))
+        self.path, self.blocks = make_path(series.first)
+        parts = (self.prior, self.path, self.blocks, make_counts(self.n))
+        self.sampler = Sampler(*parts, int(series.first.sum()))
+        self._log_jacobian = float(likelihood._log_jacobian(series.data).sum())
+
+    def _place(self, labels: Array, jumps: Array) -> None:
+        self.path.labels[:], self.path.jumps[:] = labels, jumps
+        find_blocks(self.path, self.blocks)
+        sizes = np.bincount(labels)
+        self.slots = make_slots(self.model, self.limit, len(sizes) + 4, self.blocks.used[0])
+        self.slots.used[0], self.slots.sizes[: len(sizes)] = len(sizes), sizes
+
+    def start(self, labels: Array, jumps: Array | bool = False) -> None:
+        """Begin at these labels, with a jump where they change and wherever `jumps` adds one."""
+        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        labels = np.minimum(np.argsort(np.argsort(-sizes, kind="stable")), self.limit - 1)[labels]
+        values, learned = self.prior.values, self.prior.priors[:, 0] > 0
+        jumps = jumps | self.series.first | (labels != np.roll(labels, 1))
+        if learned[LEAVE]:
+            values[LEAVE] = jumps.sum() / (self.n + 1)
+        if learned[CONCENTRATION]:
+            values[CONCENTRATION] = 1 / values[LEAVE]
+        self._place(labels, jumps | (values[LEAVE] == 1))
+        draw_log_totals(self.rng, self.prior, make_counts(self.n), self.path.log_totals)
+        draw_links(self.rng, self.path, self.blocks, self.slots.used[0])
+        self._run(_SETTLE, False, _NO_MOVES, has_atoms=False)
+
+    def save(self) -> dict[str, Any]:
+        """Return plain arrays from which `restore` goes on as if nothing had happened."""
+        m, blocks = self.blocks.used[0], self.blocks
+        return {
+            "blocks": np.array([blocks.starts[:m], blocks.labels[:m], blocks.links[:m]]),
+            "atoms": self.slots.atoms[: self.slots.used[0]].copy(),
+            "shared": self.model.shared.copy(),
+            "prior": self.prior.values.copy(),
+            "rng": self.rng.bit_generator.state,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take up a saved state."""
+        starts, labels, links = saved["blocks"]
+        jumps = np.zeros(self.n, dtype=bool)
+        jumps[starts] = True
+        self._place(labels[np.cumsum(jumps) - 1], jumps)
+        self.blocks.links[: len(links)] = links
+        self.slots.atoms[: len(saved["atoms"])] = saved["atoms"]
+        self.model.shared[:], self.prior.values[:] = saved["shared"], saved["prior"]
+        self.rng.bit_generator.state = saved["rng"]
+
+    def _run(
+        self, n_sweeps: int, keep_labels: bool, moves: Moves, has_atoms: bool = True
+    ) -> tuple[Array, Array]:
+        traced = max((j + 1 for j, _ in self.likelihood._traced().values()), default=0)
+        record = np.zeros((n_sweeps, PRIOR_VALUES + len(_NAMES) + traced))
+        labels = np.empty((n_sweeps * keep_labels, self.n), dtype=np.int32)
+        rest = (moves, np.array([0, 0, 0, not has_atoms], dtype=np.int64), record, labels)
+        while not run_sweeps(self.rng, self.model, self.sampler, self.slots, *rest):
+            self.slots = enlarge(self.model, self.slots, self.blocks.used[0])
+        return record, labels
+
+    def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
+        """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
+        record, labels = self._run(n_sweeps, keep_labels, self.moves)
+        record[:, PRIOR_VALUES + LEAVE] = 1 - record[:, PRIOR_VALUES + LEAVE]
+        learned = {name: j for j, name in enumerate(_NAMES) if self.prior.priors[j, 0]}
+        trace = name_traces(record, learned, len(_NAMES), self.likelihood._traced())
+        trace["log_likelihood"] += self._log_jacobian
+        return trace, self.series.as_given(labels.T).T
+
+    def runs(self) -> tuple[Array, Array]:
+        """Return the first row and the label of each block, as views."""
+        m = self.blocks.used[0]
+        return self.blocks.starts[:m], self.blocks.labels[:m]
+
+    def chance_of_new(self) -> float:
+        """Return the prior chance that a jump after the last row opens a cluster."""
+        full = self.slots.used[0] >= self.limit
+        return 0.0 if full else float(mean_passing(self.prior, self.n).prod())

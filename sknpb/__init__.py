@@ -1,6 +1,6 @@
 """Bayesian nonparametric models as scikit-learn estimators."""
 
-from . import datasets, likelihoods, metrics, posterior, priors
+from . import copy_number, datasets, likelihoods, metrics, posterior, priors
 from .estimators._gnbp import GNBPMixture
 from .estimators._segmenter import BetaGOSSegmenter
 from .estimators._species import SpeciesSamplingMixture
@@ -11,6 +11,7 @@ __all__ = [
     "BetaGOSSegmenter",
     "GNBPMixture",
     "SpeciesSamplingMixture",
+    "copy_number",
     "datasets",
     "likelihoods",
     "metrics",

@@ -43,6 +43,13 @@ def check_count(value: Any, name: str, low: int = 1) -> int:
     return int(value)
 
 
+def check_jobs(n_jobs: Any) -> int | None:
+    """Return a number of jobs that joblib takes."""
+    if not (n_jobs is None or (isinstance(n_jobs, numbers.Integral) and n_jobs)):
+        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    return None if n_jobs is None else int(n_jobs)
+
+
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     """Return one of the named choices."""
     if not isinstance(value, str) or value not in choices:

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .. import likelihoods
-from .._checks import check_choice, check_count, is_auto, make_rng, seed_sequence
+from .._checks import check_choice, check_count, check_jobs, is_auto, make_rng, seed_sequence
 from ..likelihoods._base import Likelihood
 from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
@@ -140,10 +140,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
                 check_count(getattr(self, name), f"{name}, if not 'auto',", least)
         check_count(self.thin, "thin")
         check_count(self.n_chains, "n_chains")
-        if not (self.n_jobs is None or (isinstance(self.n_jobs, numbers.Integral) and self.n_jobs)):
-            raise ValueError(
-                f"n_jobs must be None or an integer other than 0; got {self.n_jobs!r}."
-            )
+        check_jobs(self.n_jobs)
         for name in ("warm_start", "verbose"):
             if not isinstance(getattr(self, name), numbers.Integral | np.bool_):
                 raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")

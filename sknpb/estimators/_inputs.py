@@ -38,19 +38,19 @@ def check_exposure(values: Any, n: int) -> Array:
     return exposure
 
 
-def check_groups(values: Any, n: int) -> Array:
+def check_groups(values: Any, n: int, name: str = "groups") -> Array:
     """Return one hashable label for each of n rows."""
     if isinstance(values, list | tuple):
         groups = np.fromiter(values, dtype=object)  # or NumPy would turn numbers and NaN into text
     else:
         groups = np.asarray(values)
     if groups.shape not in ((n,), (n, 1)):
-        raise ValueError(f"groups needs one label for each of {n} rows; got shape {groups.shape}.")
+        raise ValueError(f"{name} needs one label for each of {n} rows; got shape {groups.shape}.")
     groups = groups.ravel()
     missing = list(map(is_missing, groups)) if groups.dtype == object else groups != groups
     if np.any(missing):
         raise ValueError(
-            f"Row {np.argmax(missing)} has no group label. Label it, or drop such rows."
+            f"Row {np.argmax(missing)} has no label in {name}. Label it, or drop such rows."
         )
     return groups
 

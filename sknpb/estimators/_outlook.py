@@ -57,7 +57,7 @@ class Outlook:
     def __init__(self, likelihood: Likelihood, draws: list[States], series: Series) -> None:
         self.likelihood, self.draws, self.series = likelihood, draws, series
         self.model, self.rows = likelihood._model(series.data), likelihood._rows(series.data)
-        self.complete = ~np.isnan(series.data.values).any(axis=1)
+        self.complete: Array = ~np.asarray(np.isnan(series.data.values).any(axis=1))
 
     def _atoms(self, shared: Array, stats: Array, seed: int | None) -> Array:
         """Draw an atom for each stat or, with no seed, give its predictive."""

@@ -17,7 +17,8 @@ from ._docs import with_shared_docs
 from ._segmenter_start import resume_segmenter, start_segmenter
 from ._sequence_methods import ALGORITHMS, BaseSegmenter, Rows
 from ._sequences import lengths_or_target
-from ._states import atoms_of, name_states
+from ._state_consensus import name_states
+from ._states import atoms_of
 
 
 @with_shared_docs
@@ -138,7 +139,7 @@ class BetaGOSSegmenter(BaseSegmenter):
     def _bind_model(self) -> Any:
         self._algorithm = check_choice(self.algorithm, "algorithm", ALGORITHMS)
         prior = BetaGOS(**{name: getattr(self, name) for name in BetaGOS().get_params()})
-        self._prior = tuple(prior._state(self._n_rows))
+        self._prior: tuple[Any, ...] = tuple(prior._state(self._n_rows))
         return self._prior, self._limit
 
     def _sweep_work(self) -> float:

@@ -1,6 +1,5 @@
 """Where the chains of a segmenter begin."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,14 +8,14 @@ from scipy.ndimage import median_filter
 
 from ..likelihoods._base import Likelihood
 from ..numerics._types import Array, Rng
-from ..posterior._markov import filter_rows
 from ..priors._beta_gos_kernels import GOSState
 from ..samplers._gos_chain import BetaGOSChain, Series
 from ..samplers._gos_sweep import Moves
 from ..samplers._segmentation import cut_rows
 from ._chains import Monitor, Pacer
 from ._start import seed_labels
-from ._states import SegmenterChain, atoms_of, find_states, tally
+from ._state_consensus import log_likelihood, price
+from ._states import SegmenterChain, find_states, tally
 
 # The two ways to start compete on at most this many pieces of this many rows.
 _PILOT_PIECES, _PILOT_ROWS, _PILOT_SWEEPS = 8, 2000, 16
@@ -60,12 +59,8 @@ def _start_from_rows(chain: BetaGOSChain, monitor: Monitor) -> None:
 
 
 def _merit(chain: BetaGOSChain) -> float:
-    """Return the log likelihood of the present draw's Markov summary, less BIC's penalty."""
-    states, likelihood = tally(chain, find_states(chain)), chain.likelihood
-    atoms = atoms_of(chain.model, states, predictive=True)
-    table = states.table(likelihood._rows(chain.series.data), atoms)
-    fit = filter_rows(states.markov(), chain.path.first, table).sum()
-    return fit - 0.5 * len(atoms) * (likelihood._n_parameters() + 1) * math.log(chain.n)
+    states, rows = tally(chain, find_states(chain)), chain.likelihood._rows(chain.series.data)
+    return log_likelihood(chain, rows, states) - len(states.sizes) * price(chain)
 
 
 def _sample_pieces(rng: Rng, series: Series, prior: GOSState) -> tuple[Series, GOSState]:

@@ -1,19 +1,16 @@
-"""Hidden Markov models that summarise a Beta-GOS draw, or the whole posterior."""
+"""Hidden Markov models that summarise Beta-GOS draws."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..likelihoods._base import Likelihood
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng
 from ..posterior._markov import Markov, best_path, filter_rows, smooth_rows
-from ..posterior._partition import search_partition
 from ..priors._beta_gos_kernels import LEAVE
 from ..samplers._gos_chain import BetaGOSChain
-from ..samplers._gos_sweep import Moves
 from ..samplers._sweep import summarise_atoms
-from ._consensus import rank_clusters, typical_size
+from ._consensus import typical_size
 
 _LEAST_ROWS = 3
 # Clusters whose runs average less than the first length hold outliers, if the other clusters' runs
@@ -137,32 +134,3 @@ def decode(markov: Markov, first: Array, table: Array, algorithm: str) -> Array:
     if algorithm == "viterbi":
         return best_path(markov, first, table)
     return smooth(markov, first, table).argmax(axis=1)
-
-
-def _average_near(chain: BetaGOSChain, labels: Array) -> States:
-    """Average draws in which rows move between these clusters, but none opens or closes."""
-    chain.start(labels)
-    chain.moves = Moves(True, False, 0, 0, False)
-    chain.advance(4)
-    kept, n_sweeps = find_states(chain), int(np.clip(2e5 // chain.n, 4, 100))
-    draws = []
-    for _ in range(n_sweeps):
-        chain.advance(1)
-        draws.append(tally(chain, kept))
-    return States(*(np.mean(parts, axis=0) for parts in zip(*draws, strict=True)))
-
-
-def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
-    """Summarise label draws of shape (draw, row) by ordered states. This uses up the chain."""
-    likelihood: Likelihood = chain.likelihood
-    series, partition = chain.series, search_partition(draws, "vi", thorough=False)
-    states = _average_near(chain, series.in_sequence(partition))
-    rows, features = likelihood._rows(series.data), likelihood._features(series.data)
-    while True:
-        table = states.table(rows, atoms_of(chain.model, states, predictive=True))
-        labels = decode(states.markov(), series.first, table, algorithm)
-        used, labels = np.unique(labels, return_inverse=True)
-        complete = len(used) == len(states.steps)
-        states = states.reorder(used[np.argsort(rank_clusters(features, labels))])
-        if complete:
-            return states

@@ -24,7 +24,7 @@ from ._state import POSITIVE, UNIT, Slot
 
 Schedule = ArrayLike | Callable[[Array], ArrayLike]
 
-_CONCENTRATION_PRIOR = (1.0, 0.5)
+_CONCENTRATION_PRIOR = (1.0, 1.0)
 _REINFORCEMENT_PRIOR = (2.0, 1.0)
 # Half of its mass is on runs longer than 16 rows, and 3% on runs longer than a million.
 _STICKINESS_PRIOR = (1.0, 0.25)
@@ -63,7 +63,7 @@ class BetaGOS(Prior):
     stickiness : float or "auto", default=0.0
         In [0, 1). 0 is the paper's process.
     concentration_prior : (float, float), default=None
-        Shape and rate of a gamma prior. None puts Gamma(1, 0.5) on
+        Shape and rate of a gamma prior. None puts Gamma(1, 1) on
         ``concentration * (1 - stickiness)``, so that long runs do not rule out new clusters.
     reinforcement_prior : (float, float), default=None
         Shape and rate of a gamma prior; None means (2, 1).

@@ -1,5 +1,6 @@
 """One Markov chain for the Beta-GOS model."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,8 +44,7 @@ class BetaGOSChain:
         self.likelihood, self.series, self.limit, self.rng = likelihood, series, limit, rng
         self.n, self.moves = len(series.first), Moves()
         self.model = likelihood._model(series.data)
-        # Copies, since arrays sent to another process may be read-only.
-        self.prior = GOSState(*(np.array(x) if isinstance(x, np.ndarray) else x for x in prior))
+        self.prior = copy.deepcopy(prior)
         self.path, self.blocks = make_path(series.first)
         parts = (self.prior, self.path, self.blocks, make_counts(self.n))
         self.sampler = Sampler(*parts, int(series.first.sum()))
@@ -57,12 +57,12 @@ class BetaGOSChain:
         self.slots = make_slots(self.model, self.limit, len(sizes) + 4, self.blocks.used[0])
         self.slots.used[0], self.slots.sizes[: len(sizes)] = len(sizes), sizes
 
-    def start(self, labels: Array, jumps: Array | bool = False) -> None:
-        """Begin at these labels, with a jump where they change and wherever `jumps` adds one."""
+    def start(self, labels: Array, extra: Array | bool = False) -> None:
+        """Begin at these labels, with a jump where they change and wherever `extra` adds one."""
         _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         labels = np.minimum(np.argsort(np.argsort(-sizes, kind="stable")), self.limit - 1)[labels]
         values, learned = self.prior.values, self.prior.priors[:, 0] > 0
-        jumps = jumps | self.series.first | (labels != np.roll(labels, 1))
+        jumps = self.series.first | extra | (labels != np.roll(labels, 1))
         if learned[LEAVE]:
             values[LEAVE] = jumps.sum() / (self.n + 1)
         if learned[CONCENTRATION]:

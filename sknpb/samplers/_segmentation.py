@@ -41,6 +41,6 @@ def cut_rows(features: Array, first: Array) -> Array:
         gains[stop] = best - penalty
     cuts, stop = np.zeros(n, dtype=np.bool_), n
     while stop:
-        stop = begins[stop]
+        stop = int(begins[stop])
         cuts[stop] = True
     return cuts

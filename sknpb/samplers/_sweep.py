@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..likelihoods._interface import draw_atom, summarise_atom, update_parameters, update_rows
+from ..likelihoods._interface import (
+    draw_atom,
+    log_evidence,
+    summarise_atom,
+    update_parameters,
+    update_rows,
+)
 from ..numerics import _linalg as la
 from ..numerics._jit import jit
 from ..numerics._types import Array, Rng
@@ -120,3 +126,12 @@ def draw_atoms(model: Any, rng: Rng, stats: Array, out: Array) -> None:
     """Draw an atom for each stat."""
     for k in range(len(stats)):
         draw_atom(model, rng, stats[k], out[k])
+
+
+@jit
+def log_evidences(model: Any, stats: Array) -> Array:
+    """Return `log_evidence` for each stat."""
+    out = np.empty(len(stats))
+    for k in range(len(stats)):
+        out[k] = log_evidence(model, stats[k])
+    return out

@@ -88,7 +88,7 @@ class SequenceCase(MixtureCase):
         hyper = {"stickiness": rng.beta(2, 3), "reinforcement": rng.gamma(4, 1 / 3)}
         theta = self.schedule
         if theta is None:
-            theta = rng.gamma(1, 2) / (1 - hyper["stickiness"]) if self.scaled else rng.gamma(3)
+            theta = rng.gamma(1) / (1 - hyper["stickiness"]) if self.scaled else rng.gamma(3)
             hyper["concentration"] = theta
         alphas = theta + np.arange(N) * (self.memory == "long")
         return hyper, simulate(

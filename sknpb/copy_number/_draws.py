@@ -1,0 +1,59 @@
+"""Drawing the level along one sample's genome."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..estimators._chains import MOST_LABELS, MOST_MIXTURES, Monitor, Plan, run_chains, stride_for
+from ..estimators._segmenter_start import start_from_segments
+from ..likelihoods import StudentT
+from ..numerics._types import Array
+from ..posterior._diagnostics import r_hat
+from ..posterior._partition import search_partition
+from ..priors._beta_gos_kernels import GOSState
+from ..samplers._gos_chain import Series
+from ..samplers._waves import WavyChain
+
+
+class LevelPath(NamedTuple):
+    """One draw of the level, which is flat between edges."""
+
+    edges: Array  # from 0 to the number of probes
+    levels: Array
+
+    def sums(self, edges: Array) -> Array:
+        """Add up the level between other edges."""
+        totals = np.append(0.0, np.cumsum(self.levels * np.diff(self.edges)))
+        return np.diff(np.interp(edges, self.edges, totals))
+
+
+def _start(
+    likelihood: StudentT, prior: GOSState, series: Series, seed: Any, monitor: Monitor
+) -> WavyChain:
+    chain = WavyChain(likelihood, prior, series, len(series.first), np.random.default_rng(seed))
+    start_from_segments(chain, monitor)
+    return chain
+
+
+def draw_levels(
+    values: Array,
+    first: Array,
+    prior: GOSState,
+    lengths: tuple[int, int],
+    seeds: list[np.random.SeedSequence],
+    n_jobs: int | None,
+) -> tuple[list[LevelPath], Array, float]:
+    """Run a chain for each seed; return level paths, a consensus of labels, and an R-hat."""
+    likelihood, n, (n_warmup, n_draws) = StudentT(), len(values), lengths
+    likelihood._bind(values[:, None], None, "full")
+    series = Series(likelihood._encode(values[:, None], None), first)
+    makers = [functools.partial(_start, likelihood, prior, series, seed) for seed in seeds]
+    most_labels, most_paths = min(MOST_LABELS // n, MOST_MIXTURES), 4 * MOST_MIXTURES
+    strides = (stride_for(n_draws, most // len(seeds)) for most in (most_labels, most_paths))
+    runs = run_chains(
+        makers, Plan(n_warmup, n_draws, 1, 0, *strides), [0] * len(seeds), n_jobs, None
+    )
+    paths = [LevelPath(np.append(s, n), levels) for run in runs for s, levels in run.mixtures]
+    labels = search_partition(np.concatenate([run.labels for run in runs]), "vi", thorough=False)
+    return paths, labels, r_hat(np.array([run.trace["misfit"] for run in runs]))

@@ -1,0 +1,88 @@
+"""Checking probes and putting them in genome order."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import is_missing
+from ..estimators._inputs import check_groups, number_groups
+from ..numerics._types import Array
+
+
+class Genome(NamedTuple):
+    """Probes as the user gave them, and the order that sorts them."""
+
+    chromosome: Array
+    position: Array
+    ranks: Array  # of each probe's chromosome
+    order: Array
+
+
+def as_numbers(values: Any, name: str) -> Array:
+    """Return numbers, with NaN for any kind of missing value. Integers stay integers."""
+    array = np.asarray(values)
+    if array.dtype == object:
+        array = np.where(np.frompyfunc(is_missing, 1, 1)(array).astype(bool), np.nan, array)
+        array = np.array(array.tolist())
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be numbers, but has type {array.dtype}. Convert it.")
+    return array
+
+
+def _natural_key(name: Any) -> tuple[bool, list[tuple[bool, int, str]]]:
+    """Sort as 1, 2, 10, X, Y, MT, with or without a prefix."""
+    text = str(name).lower().removeprefix("chr")
+    parts = re.findall(r"[0-9]+|[^0-9]+", text)
+    return text in ("m", "mt"), [
+        (False, int(part), "") if part[0] in "0123456789" else (True, 0, part) for part in parts
+    ]
+
+
+def read_genome(chromosome: Any, position: Any, n: int) -> Genome:
+    """Check where n probes lie. Probes at one position keep the order in which they came."""
+    if isinstance(chromosome, str) or np.isscalar(chromosome):
+        chromosome = np.full(n, chromosome)
+    names, places = check_groups(chromosome, n, "chromosome"), as_numbers(position, "position")
+    if places.shape != (n,):
+        raise ValueError(f"position needs a number for each of {n} probes; got {places.shape}.")
+    if not np.isfinite(places).all():
+        probe = np.argmin(np.isfinite(places))
+        raise ValueError(f"Probe {probe} has no finite position. Drop the unmapped probes.")
+    codes = number_groups(names)
+    distinct = names[np.unique(codes, return_index=True)[1]]
+    ranks = np.argsort(sorted(range(len(distinct)), key=lambda k: _natural_key(distinct[k])))[codes]
+    return Genome(names.copy(), places.copy(), ranks, np.lexsort((places, ranks)))
+
+
+def read_ratios(log_ratio: Any) -> Array:
+    """Check one sample's log ratios."""
+    values = as_numbers(log_ratio, "log_ratio").astype(float)
+    values = values[:, 0] if values.shape[1:] == (1,) else values
+    if values.ndim != 1:
+        raise ValueError(
+            f"log_ratio must have one number for each probe; got shape {values.shape}. For "
+            "several samples, use call_cohort."
+        )
+    if np.isinf(values).any():
+        raise ValueError(
+            f"log_ratio is infinite at probe {np.argmax(np.isinf(values))}. Set it to NaN if it "
+            "is missing, or clip it if the count was zero."
+        )
+    if np.isnan(values).all():
+        raise ValueError("log_ratio has no observed value. Drop this sample.")
+    return values
+
+
+def nearest_observed(genome: Genome, observed: Array) -> Array:
+    """Point each probe to the nearest observed one on its chromosome, or to -1 if there is none.
+
+    The result counts along the observed probes in genome order.
+    """
+    seen, ranks = observed[genome.order], genome.ranks[genome.order]
+    places, rows = genome.position[genome.order].astype(float), np.flatnonzero(seen)
+    before = np.cumsum(seen) - 1
+    sides = np.clip([before, before + 1], 0, len(rows) - 1)
+    gaps = np.where(ranks[rows[sides]] == ranks, np.abs(places[rows[sides]] - places), np.inf)
+    nearest = np.where(gaps[0] <= gaps[1], *sides)
+    return np.where(np.isfinite(gaps.min(axis=0)), nearest, -1)[np.argsort(genome.order)]

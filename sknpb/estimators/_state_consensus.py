@@ -1,0 +1,119 @@
+"""From posterior draws to the states that a person would name.
+
+As in a mixture, the posterior spends clusters on chance features of single runs. So the partition
+of least expected variation of information is only the start, and a state must earn its place.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..numerics._types import Array
+from ..posterior._markov import filter_rows
+from ..posterior._partition import search_partition
+from ..samplers._gos_chain import BetaGOSChain
+from ..samplers._gos_sweep import Moves
+from ..samplers._sweep import log_evidences
+from ._consensus import rank_clusters
+from ._states import States, atoms_of, decode, find_states, tally
+
+# How many of the most promising pairs are scored on the rows before the search gives up.
+_TRIES = 3
+# The prior lets states share most of their shape, so BIC's price is paid for this many at most.
+_MOST_PRICED = 4
+
+
+def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
+    """Average draws in which rows move between these clusters, but none opens or closes.
+
+    Return also each row's cluster in the last draw, numbered as in the result.
+    """
+    chain.start(labels)
+    chain.moves = Moves(True, False, 0, 0, False)
+    chain.advance(4)
+    kept, draws = find_states(chain), []
+    for _ in range(int(np.clip(2e5 // chain.n, 4, 100))):
+        chain.advance(1)
+        draws.append(tally(chain, kept))
+    places = np.argsort(np.argsort(~kept, kind="stable"))
+    means = (np.mean(parts, axis=0) for parts in zip(*draws, strict=True))
+    return States(*means), places[chain.path.labels]
+
+
+def log_likelihood(chain: BetaGOSChain, rows: Any, states: States) -> float:
+    """Score the chain's rows under a Markov summary."""
+    table = states.table(rows, atoms_of(chain.model, states, predictive=True))
+    return float(filter_rows(states.markov(), chain.path.first, table).sum())
+
+
+def price(chain: BetaGOSChain) -> float:
+    """Return what a state must add to the log likelihood: more than fitting noise would."""
+    size = chain.likelihood._n_parameters()
+    return 0.5 * (size + (min(size, _MOST_PRICED) + 2) * math.log(chain.n))
+
+
+def _join(states: States, a: int, b: int) -> tuple[States, Array]:
+    """Put state b in the lower state a; return also where each cluster went."""
+    count, places = len(states.steps), np.arange(len(states.sizes))
+    places = np.where(places == b, a, places - (places > b))
+    pool = np.eye(len(places) - 1)[places].T
+    among = pool[: count - 1, :count]
+    return states._replace(
+        stats=pool @ states.stats,
+        sizes=pool @ states.sizes,
+        beginnings=among @ states.beginnings,
+        steps=among @ states.steps @ among.T,
+    ), places
+
+
+def _promising_joins(chain: BetaGOSChain, states: States) -> list[tuple[States, Array]]:
+    """Join each state to its nearest, and rank the results as if the labels were known."""
+    chain.model.shared[:], stats = states.shared, states.stats[: len(states.steps)]
+    alone = log_evidences(chain.model, stats)
+    gains = np.array([log_evidences(chain.model, stats + stat) for stat in stats])
+    gains -= alone + alone[:, None]
+    np.fill_diagonal(gains, -np.inf)
+    pairs = sorted({(min(a, b), max(a, b)) for a, b in enumerate(gains.argmax(axis=1).tolist())})
+
+    def promise(pair: tuple[int, int]) -> float:
+        steps = _join(states, *pair)[0].steps
+        leaving = steps.sum(axis=1)
+        return gains[pair] + xlogy(steps, steps).sum() - xlogy(leaving, leaving).sum()
+
+    return [_join(states, *pair) for pair in sorted(pairs, key=promise, reverse=True)[:_TRIES]]
+
+
+def _join_weak_states(chain: BetaGOSChain, rows: Any, states: States) -> Array:
+    """Join states that do not earn their price; return where each cluster went."""
+    places, fit = np.arange(len(states.sizes)), log_likelihood(chain, rows, states)
+    while len(states.steps) > 1:
+        joins = _promising_joins(chain, states)
+        fits = [log_likelihood(chain, rows, joined) for joined, _ in joins]
+        if max(fits) < fit - price(chain):
+            break
+        fit, (states, moved) = max(fits), joins[np.argmax(fits)]
+        places = moved[places]
+    return places
+
+
+def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
+    """Summarise label draws of shape (draw, row) by ordered states. This uses up the chain."""
+    likelihood, series = chain.likelihood, chain.series
+    rows, features = likelihood._rows(series.data), likelihood._features(series.data)
+    labels = series.in_sequence(search_partition(draws, "vi", thorough=False))
+    while True:
+        states, labels = _average_near(chain, labels)
+        places = _join_weak_states(chain, rows, states)
+        if places.max() + 1 == len(places):
+            break
+        labels = places[labels]
+    while True:
+        table = states.table(rows, atoms_of(chain.model, states, predictive=True))
+        path = decode(states.markov(), series.first, table, algorithm)
+        used, path = np.unique(path, return_inverse=True)
+        complete = len(used) == len(states.steps)
+        states = states.reorder(used[np.argsort(rank_clusters(features, path))])
+        if complete:
+            return states

@@ -1,6 +1,5 @@
 """Where the chains of a segmenter begin."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,13 @@ from ..samplers._gos_sweep import Moves
 from ..samplers._segmentation import cut_rows
 from ._chains import Monitor, Pacer
 from ._start import seed_labels
-from ._state_consensus import log_likelihood, price
-from ._states import SegmenterChain, find_states, tally
+from ._state_consensus import join_weak_states, price
+from ._states import SegmenterChain, tally
 
 # The two ways to start compete on at most this many pieces of this many rows.
 _PILOT_PIECES, _PILOT_ROWS, _PILOT_SWEEPS = 8, 2000, 16
+# Started with no regard to order, a chain in many dimensions would give most rows a cluster each.
+_PILOT_CLUSTERS = 16
 
 
 def _noise(features: Array) -> Array:
@@ -53,14 +54,17 @@ def start_from_segments(chain: BetaGOSChain, monitor: Monitor) -> None:
     chain.moves = Moves()
 
 
-def _start_from_rows(chain: BetaGOSChain, monitor: Monitor) -> None:
+def _start_from_rows(chain: BetaGOSChain) -> None:
     """Cluster the rows with no regard to order, which suits states that do not last."""
     chain.start(seed_labels(chain.rng, chain.likelihood._features(chain.series.data)))
 
 
-def _merit(chain: BetaGOSChain) -> float:
-    states, rows = tally(chain, find_states(chain)), chain.likelihood._rows(chain.series.data)
-    return log_likelihood(chain, rows, states) - len(states.sizes) * price(chain)
+def _try_out(chain: BetaGOSChain, monitor: Monitor) -> tuple[Array, float]:
+    """Run a started chain briefly; return its labels without surplus clusters, and their merit."""
+    Pacer(chain, monitor, counted=False).discard(_PILOT_SWEEPS)
+    states = tally(chain, np.ones(chain.slots.used[0], dtype=bool))
+    places, merit = join_weak_states(chain, chain.likelihood._rows(chain.series.data), states)
+    return places[chain.path.labels], merit
 
 
 def _sample_pieces(rng: Rng, series: Series, prior: GOSState) -> tuple[Series, GOSState]:
@@ -82,22 +86,26 @@ def start_segmenter(
 ) -> SegmenterChain:
     """Start a chain from guessed labels, or else in the better of two cheap ways."""
     rng = np.random.default_rng(seed)
+    chain = SegmenterChain(likelihood, prior, series, limit, rng)
     if guess is not None:
-        chain = SegmenterChain(likelihood, prior, series, limit, rng)
         chain.start(series.in_sequence(guess))
         return chain
-    large = len(series.first) > 2 * _PILOT_PIECES * _PILOT_ROWS
+    large = chain.n > 2 * _PILOT_PIECES * _PILOT_ROWS
     sample, sample_prior = _sample_pieces(rng, series, prior) if large else (series, prior)
-    pilots: dict[Callable[[BetaGOSChain, Monitor], None], SegmenterChain] = {}
-    for start in (start_from_segments, _start_from_rows):
-        pilots[start] = SegmenterChain(likelihood, sample_prior, sample, limit, rng)
-        start(pilots[start], monitor)
-        Pacer(pilots[start], monitor, counted=False).discard(_PILOT_SWEEPS)
-    best = max(pilots, key=lambda start: _merit(pilots[start]))
-    if not large:
-        return pilots[best]
-    chain = SegmenterChain(likelihood, prior, series, limit, rng)
-    best(chain, monitor)
+    ordered = SegmenterChain(likelihood, sample_prior, sample, limit, rng)
+    start_from_segments(ordered, monitor)
+    merit = _try_out(ordered, monitor)[1]
+    loose = SegmenterChain(likelihood, sample_prior, sample, min(limit, _PILOT_CLUSTERS), rng)
+    _start_from_rows(loose)
+    labels, loose_merit = _try_out(loose, monitor)
+    if loose_merit < merit + price(loose):
+        if not large:
+            return ordered
+        start_from_segments(chain, monitor)
+    elif large:
+        _start_from_rows(chain)
+    else:
+        chain.start(labels)
     return chain
 
 

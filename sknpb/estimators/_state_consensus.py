@@ -42,7 +42,7 @@ def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
     return States(*means), places[chain.path.labels]
 
 
-def log_likelihood(chain: BetaGOSChain, rows: Any, states: States) -> float:
+def _log_likelihood(chain: BetaGOSChain, rows: Any, states: States) -> float:
     """Score the chain's rows under a Markov summary."""
     table = states.table(rows, atoms_of(chain.model, states, predictive=True))
     return float(filter_rows(states.markov(), chain.path.first, table).sum())
@@ -54,18 +54,22 @@ def price(chain: BetaGOSChain) -> float:
     return 0.5 * (size + (min(size, _MOST_PRICED) + 2) * math.log(chain.n))
 
 
+def _pool(values: Array, a: int, b: int) -> Array:
+    pooled = np.delete(values, b, axis=0)
+    pooled[a] += values[b]
+    return pooled
+
+
+def _pool_steps(steps: Array, a: int, b: int) -> Array:
+    return _pool(_pool(steps, a, b).T, a, b).T.copy()
+
+
 def _join(states: States, a: int, b: int) -> tuple[States, Array]:
     """Put state b in the lower state a; return also where each cluster went."""
-    count, places = len(states.steps), np.arange(len(states.sizes))
+    pooled = {name: _pool(getattr(states, name), a, b) for name in ("stats", "sizes", "beginnings")}
+    places = np.arange(len(states.sizes))
     places = np.where(places == b, a, places - (places > b))
-    pool = np.eye(len(places) - 1)[places].T
-    among = pool[: count - 1, :count]
-    return states._replace(
-        stats=pool @ states.stats,
-        sizes=pool @ states.sizes,
-        beginnings=among @ states.beginnings,
-        steps=among @ states.steps @ among.T,
-    ), places
+    return states._replace(steps=_pool_steps(states.steps, a, b), **pooled), places
 
 
 def _promising_joins(chain: BetaGOSChain, states: States) -> list[tuple[States, Array]]:
@@ -78,24 +82,27 @@ def _promising_joins(chain: BetaGOSChain, states: States) -> list[tuple[States, 
     pairs = sorted({(min(a, b), max(a, b)) for a, b in enumerate(gains.argmax(axis=1).tolist())})
 
     def promise(pair: tuple[int, int]) -> float:
-        steps = _join(states, *pair)[0].steps
+        steps = _pool_steps(states.steps, *pair)
         leaving = steps.sum(axis=1)
         return gains[pair] + xlogy(steps, steps).sum() - xlogy(leaving, leaving).sum()
 
     return [_join(states, *pair) for pair in sorted(pairs, key=promise, reverse=True)[:_TRIES]]
 
 
-def _join_weak_states(chain: BetaGOSChain, rows: Any, states: States) -> Array:
-    """Join states that do not earn their price; return where each cluster went."""
-    places, fit = np.arange(len(states.sizes)), log_likelihood(chain, rows, states)
+def join_weak_states(chain: BetaGOSChain, rows: Any, states: States) -> tuple[Array, float]:
+    """Join states that do not earn their price.
+
+    Return where each cluster went, and the log likelihood less the price of those that are left.
+    """
+    places, fit = np.arange(len(states.sizes)), _log_likelihood(chain, rows, states)
     while len(states.steps) > 1:
         joins = _promising_joins(chain, states)
-        fits = [log_likelihood(chain, rows, joined) for joined, _ in joins]
+        fits = [_log_likelihood(chain, rows, joined) for joined, _ in joins]
         if max(fits) < fit - price(chain):
             break
         fit, (states, moved) = max(fits), joins[np.argmax(fits)]
         places = moved[places]
-    return places
+    return places, fit - len(states.sizes) * price(chain)
 
 
 def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
@@ -105,7 +112,7 @@ def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
     labels = series.in_sequence(search_partition(draws, "vi", thorough=False))
     while True:
         states, labels = _average_near(chain, labels)
-        places = _join_weak_states(chain, rows, states)
+        places, _ = join_weak_states(chain, rows, states)
         if places.max() + 1 == len(places):
             break
         labels = places[labels]

@@ -77,7 +77,7 @@ def _survey(path: Path, slots: Slots, start: int, stop: int) -> int:
 
 
 @kernel
-def _filter(path: Path, slots: Slots, leave: float, start: int, stop: int) -> None:
+def _filter(path: Path, slots: Slots, odds: float, start: int, stop: int) -> None:
     """Filter forwards under the proposal, from the log densities in the tables."""
     top, weights, filtered = slots.used[0], slots.scratch[WEIGHT], slots.filtered
     fits, high = slots.tables[-1], slots.tables[-2, 0]
@@ -98,10 +98,10 @@ def _filter(path: Path, slots: Slots, leave: float, start: int, stop: int) -> No
                 for k in range(top):
                     filtered[j, k] = k == path.labels[i]
                 continue
-            jump, total = 1.0 if path.first[i] else leave, 0.0
+            stick, total = 0.0 if path.first[i] else odds, 0.0
             for k in range(top):
                 before = filtered[j - 1, k] if j else 1.0 * (k == path.labels[max(i - 1, 0)])
-                filtered[j, k] = ((1 - jump) * before + jump * weights[k]) * fits[k, t]
+                filtered[j, k] = (stick * before + weights[k]) * fits[k, t]
                 total += filtered[j, k]
             if not total > 0:
                 raise FloatingPointError(
@@ -114,15 +114,15 @@ def _filter(path: Path, slots: Slots, leave: float, start: int, stop: int) -> No
 
 @kernel
 def _sample_back(
-    rng: Rng, path: Path, slots: Slots, leave: float, start: int, labels: Array, jumps: Array
+    rng: Rng, path: Path, slots: Slots, odds: float, start: int, labels: Array, jumps: Array
 ) -> None:
     top, filtered = slots.used[0], slots.filtered
     k = draw_weighted(rng, filtered[len(labels) - 1], top)
     for j in range(len(labels) - 1, -1, -1):
         before = filtered[j - 1, k] if j else 1.0 * (k == path.labels[max(start - 1, 0)])
-        stick = 0.0 if path.first[start + j] else (1 - leave) * before
+        stick = 0.0 if path.first[start + j] else odds * before
         labels[j] = k
-        jumps[j] = rng.random() * (stick + leave * slots.scratch[WEIGHT, k]) >= stick
+        jumps[j] = rng.random() * (stick + slots.scratch[WEIGHT, k]) >= stick
         if jumps[j] and j:
             k = draw_weighted(rng, filtered[j - 1], top)
 
@@ -152,8 +152,10 @@ def _redraw(
     """Propose, accept or reject, and advance the urn; return the rows' log likelihood."""
     stop, scratch = start + len(proposal[0]), slots.scratch
     labels, jumps = path.labels[start:stop], path.jumps[start:stop]
-    _filter(path, slots, leave, start, stop)
-    _sample_back(rng, path, slots, leave, start, proposal[0], proposal[1])
+    # Odds, since the compiler rewrites (1 - p) a + p b in a form that loses a tiny b.
+    odds = (1 - leave) / leave
+    _filter(path, slots, odds, start, stop)
+    _sample_back(rng, path, slots, odds, start, proposal[0], proposal[1])
     log_ratio = _log_correction(path, slots, start, proposal[0], proposal[1], scratch[NEW])
     log_ratio -= _log_correction(path, slots, start, labels, jumps, scratch[OLD])
     for k in range(0 if spare else slots.used[0]):

@@ -62,10 +62,7 @@ def predictive_bias(
 ) -> float:
     """Return the distance of the last row from a prediction of it, given one drawn partition."""
     n = len(labels)
-    if model == "DP":
-        row = rng.integers(n + 1) - 1
-    else:
-        row = draw_next_link(rng, labels, *ALPHAS[model])
+    row = rng.integers(n + 1) - 1 if model == "DP" else draw_next_link(rng, labels, *ALPHAS[model])
     members = X[:n, 0][labels == labels[row]] if row >= 0 else X[:0, 0]
     precision = len(members) / noise**2 + 1 / 100
     mean = members.sum() / noise**2 / precision

@@ -2,9 +2,13 @@
 
 import re
 import runpy
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+from sknpb.datasets import make_copy_number
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -15,6 +19,28 @@ def test_quickstart(capsys):
     table = re.findall(r"^G.*Mixture.* (\S+) +(\S+)$", capsys.readouterr().out, re.MULTILINE)
     ours, peer = ([float(cell) for cell in row] for row in table)
     assert ours[0] > peer[0] and ours[1] > 0.7
+
+
+def test_nile(capsys):
+    runpy.run_path(ROOT / "examples" / "nile.py", run_name="__main__")
+    assert re.findall(r"^ +0 +(\d+) (\d+)", capsys.readouterr().out, re.MULTILINE) == [
+        ("1871", "1898"),
+        ("1899", "1970"),
+    ]
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_copy_number(named, tmp_path, monkeypatch):
+    arguments = ["--seg", str(tmp_path / "out.seg")]
+    if named:
+        table = pd.DataFrame(make_copy_number(300, n_chromosomes=2, random_state=0))
+        table.rename(columns={"log_ratio": "tumour"}).to_csv(tmp_path / "probes.csv")
+        arguments += [str(tmp_path / "probes.csv"), "--log-ratio", "tumour"]
+    monkeypatch.setattr(sys, "argv", ["copy_number.py", *arguments])
+    runpy.run_path(ROOT / "examples" / "copy_number.py", run_name="__main__")
+    segments = pd.read_table(tmp_path / "out.seg")
+    assert segments["num.mark"].sum() == (300 if named else 2000)
+    assert segments["seg.mean"].abs().max() > 0.4
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -43,7 +43,7 @@ def typical_size(sizes: Array) -> float:
     return ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
 
 
-def rank_clusters(features: Array, labels: Array) -> Array:
+def _rank_clusters(features: Array, labels: Array) -> Array:
     """Rank clusters by their mean of the first column, then of the next."""
     centres = np.array([np.bincount(labels, column) for column in features.T])
     # Rounded, so that equal means pass the decision on to the next column.
@@ -147,7 +147,10 @@ def _tidy(chain: ExchangeableChain, data: Data, partition: Array) -> Consensus:
         stats, sizes, atoms = stats[kept], sizes[kept], atoms[kept]
         owners = np.unique(owners[kept], return_inverse=True)[1]
 
-    owners, weights = rank_clusters(likelihood._features(data), labels)[owners], sizes / sizes.sum()
+    owners, weights = (
+        _rank_clusters(likelihood._features(data), labels)[owners],
+        sizes / sizes.sum(),
+    )
     labels = mixture_log_density(rows, atoms, weights, owners).argmax(axis=1)
     stats, sizes = _pool(stats, owners), _pool(sizes, owners)
     fit = logsumexp(_log_joint(chain, rows, stats, sizes * chain.n / sizes.sum()), axis=1).sum()

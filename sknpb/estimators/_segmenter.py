@@ -55,8 +55,8 @@ class BetaGOSSegmenter(BaseSegmenter):
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
-        The states of the training rows, numbered by increasing mean of the first column, then of
-        the next. Clusters of outliers are not states: their rows keep the state around them.
+        The states of the training rows, numbered by the first column of `means_`, then by the
+        next. Clusters of outliers are not states: their rows keep the state around them.
     n_clusters_ : int
         Number of states in `labels_`. For the posterior of the number of clusters, see
         ``posterior_.n_clusters``.

@@ -16,7 +16,6 @@ from ..posterior._partition import search_partition
 from ..samplers._gos_chain import BetaGOSChain
 from ..samplers._gos_sweep import Moves
 from ..samplers._sweep import log_evidences
-from ._consensus import rank_clusters
 from ._states import States, atoms_of, decode, find_states, tally
 
 # How many of the most promising pairs are scored on the rows before the search gives up.
@@ -108,7 +107,7 @@ def join_weak_states(chain: BetaGOSChain, rows: Any, states: States) -> tuple[Ar
 def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
     """Summarise label draws of shape (draw, row) by ordered states. This uses up the chain."""
     likelihood, series = chain.likelihood, chain.series
-    rows, features = likelihood._rows(series.data), likelihood._features(series.data)
+    rows = likelihood._rows(series.data)
     labels = series.in_sequence(search_partition(draws, "vi", thorough=False))
     while True:
         states, labels = _average_near(chain, labels)
@@ -118,9 +117,9 @@ def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
         labels = places[labels]
     while True:
         table = states.table(rows, atoms_of(chain.model, states, predictive=True))
-        path = decode(states.markov(), series.first, table, algorithm)
-        used, path = np.unique(path, return_inverse=True)
+        used = np.unique(decode(states.markov(), series.first, table, algorithm))
+        means = likelihood._moments(atoms_of(chain.model, states, predictive=False))[0][used]
         complete = len(used) == len(states.steps)
-        states = states.reorder(used[np.argsort(rank_clusters(features, path))])
+        states = states.reorder(used[np.lexsort(means.T[::-1])])
         if complete:
             return states

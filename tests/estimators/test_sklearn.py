@@ -10,10 +10,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sknpb import GNBPMixture, SpeciesSamplingMixture, metrics
+from sknpb import BetaGOSSegmenter, GNBPMixture, SpeciesSamplingMixture, metrics
 from sknpb.priors import PitmanYor
 
 SHORT = {"n_draws": 16, "n_warmup": 16, "n_chains": 2}
+ROW_ORDER = dict.fromkeys(
+    ["check_methods_sample_order_invariance", "check_methods_subset_invariance"],
+    "A row's state depends on its neighbours.",
+)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -22,7 +26,9 @@ SHORT = {"n_draws": 16, "n_warmup": 16, "n_chains": 2}
         GNBPMixture(**SHORT),
         GNBPMixture(likelihood="student-t", covariance_type="diag", **SHORT),
         SpeciesSamplingMixture(prior=PitmanYor(), **SHORT),
-    ]
+        BetaGOSSegmenter(**SHORT),
+    ],
+    expected_failed_checks=lambda model: ROW_ORDER if isinstance(model, BetaGOSSegmenter) else {},
 )
 def test_estimator_checks(estimator, check):
     check(estimator)

@@ -1,4 +1,4 @@
-"""What the posterior draws say of a series: scores, changes, levels and forecasts.
+"""What the posterior draws say of a series: scores, changes, levels, gaps and forecasts.
 
 Each draw reads the series through its Markov summary, with room for a new state. The draws then
 count equally: the series informs its own states, not the parameters.
@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 
 from ..likelihoods._base import Data, Likelihood
 from ..likelihoods._mixture import mixture_log_density
-from ..numerics._types import Array
+from ..numerics._types import Array, Rng
 from ..posterior._markov import Markov, draw_path, smooth_rows
 from ..posterior._novelty import FRESH, ONGOING, add_runs, filter_with_novelty
 from ..samplers._gos_chain import Series
@@ -27,6 +27,7 @@ class _Reading(NamedTuple):
     """One draw's forward pass."""
 
     states: States
+    seed: int
     atoms: Array
     markov: Markov
     filtered: Array
@@ -57,7 +58,7 @@ class Outlook:
     def __init__(self, likelihood: Likelihood, draws: list[States], series: Series) -> None:
         self.likelihood, self.draws, self.series = likelihood, draws, series
         self.model, self.rows = likelihood._model(series.data), likelihood._rows(series.data)
-        self.complete: Array = ~np.asarray(np.isnan(series.data.values).any(axis=1))
+        self.gaps: Array = np.isnan(series.data.values).mean(axis=1)
 
     def _atoms(self, shared: Array, stats: Array, seed: int | None) -> Array:
         """Draw an atom for each stat or, with no seed, give its predictive."""
@@ -71,37 +72,50 @@ class Outlook:
     def _new_atoms(self, states: States, stats: Array, seed: int | None = None) -> Array:
         return self._atoms(self.likelihood._conjugate(states.shared), stats, seed)
 
+    def _reading(self, states: States, seed: int) -> _Reading:
+        exact, stat = self.likelihood._exact_predictive, states.stats[:1] * 0
+        atoms = self._atoms(states.shared, states.stats, None if exact else seed)
+        # This leaves the model as the filter needs it.
+        fresh = mixture_log_density(self.rows, self._new_atoms(states, stat), np.ones(1))
+        table = np.hstack([states.table(self.rows, atoms), fresh, fresh])
+        markov, rng = _with_novelty(states), np.random.default_rng([seed, 2])
+        scores = filter_with_novelty(
+            self.model, rng, self.rows, markov, self.series.first, self.gaps, table, stat[0]
+        )
+        return _Reading(states, seed, atoms, markov, table, scores, stat[0])
+
     def _readings(self) -> Iterator[_Reading]:
-        for j, states in enumerate(self.draws):
-            seed = None if self.likelihood._exact_predictive else j
-            atoms, stat = self._atoms(states.shared, states.stats, seed), states.stats[:1] * 0
-            # This leaves the model as the filter needs it.
-            fresh = mixture_log_density(self.rows, self._new_atoms(states, stat), np.ones(1))
-            table = np.hstack([states.table(self.rows, atoms), fresh, fresh])
-            markov, masks = _with_novelty(states), (self.series.first, self.complete)
-            scores = filter_with_novelty(self.model, self.rows, markov, *masks, table, stat[0])
-            yield _Reading(states, atoms, markov, table, scores, stat[0])
+        """Yield each draw's reading. It holds only until the next, which refills the gaps."""
+        return (self._reading(states, j) for j, states in enumerate(self.draws))
 
     def log_density(self) -> Array:
         """Return each row's log density given the earlier rows of its sequence."""
-        total = np.full(len(self.complete), -np.inf)
+        total = np.full(len(self.gaps), -np.inf)
         for reading in self._readings():
             np.logaddexp(total, reading.scores, out=total)
         return total - np.log(len(self.draws)) + self.likelihood._log_jacobian(self.series.data)
 
+    def _smooth(self, reading: _Reading) -> Array:
+        """Smooth the reading in place; return each row's chance of a change."""
+        successors = np.arange(len(reading.markov.start))
+        successors[FRESH] = successors[ONGOING]
+        return smooth_rows(reading.markov, self.series.first, reading.filtered, successors)
+
     def changes(self) -> Array:
         """Return each row's chance of a state other than the last row's."""
-        total = np.zeros(len(self.complete))
+        return np.minimum(sum(map(self._smooth, self._readings())) / len(self.draws), 1.0)
+
+    def novelty(self) -> Array:
+        """Return each row's chance of a state that the fit never saw."""
+        total = np.zeros(len(self.gaps))
         for reading in self._readings():
-            successors = np.arange(len(reading.markov.start))
-            successors[FRESH] = successors[ONGOING]
-            total += smooth_rows(reading.markov, self.series.first, reading.filtered, successors)
+            self._smooth(reading)
+            total += reading.filtered[:, FRESH:].sum(axis=1)
         return np.minimum(total / len(self.draws), 1.0)
 
-    def _draw_levels(self, reading: _Reading, seed: int) -> tuple[Array, Array]:
-        """Draw a path; return the first row and the level of each run."""
-        states, count = reading.states, len(reading.states.steps)
-        rng = np.random.default_rng([seed, 1])
+    def _draw_runs(self, reading: _Reading) -> tuple[Array, Array, Array]:
+        """Draw a path; return each run's first row and label, and the stats of the new labels."""
+        count, rng = len(reading.states.steps), np.random.default_rng([reading.seed, 1])
         path = draw_path(rng, reading.markov, self.series.first, reading.filtered)
         starts = np.flatnonzero(
             (path == count) | ((path < count) & (np.diff(path, prepend=-1) != 0))
@@ -109,17 +123,50 @@ class Outlook:
         labels, stops = path[starts], np.append(starts[1:], len(path))
         new = labels == count
         stats = np.zeros((new.sum(), self.model.widths[0]))
-        add_runs(self.model, starts[new], stops[new], self.complete, stats)
+        add_runs(self.model, starts[new], stops[new], self.gaps, stats)
         labels[new] += np.arange(len(stats))
-        known = self._atoms(states.shared, states.stats, seed)[:count]
-        atoms = np.vstack([known, self._new_atoms(states, stats, seed + len(self.draws))])
-        return starts, self.likelihood._moments(atoms)[0][labels]
+        return starts, labels, stats
+
+    def _draw_levels(self, reading: _Reading) -> tuple[Array, Array]:
+        """Draw a path; return the first row and the level of each run."""
+        (starts, labels, stats), states = self._draw_runs(reading), reading.states
+        known = self._atoms(states.shared, states.stats, reading.seed)[: len(states.steps)]
+        new = self._new_atoms(states, stats, reading.seed + len(self.draws))
+        return starts, self.likelihood._moments(np.vstack([known, new]))[0][labels]
+
+    def _draw_predictives(self, reading: _Reading, rows: Array) -> tuple[Array, Array]:
+        """Draw a path; return atoms that predict its states, and the labels of these rows."""
+        (starts, labels, stats), states = self._draw_runs(reading), reading.states
+        atoms = np.vstack([reading.atoms[: len(states.steps)], self._new_atoms(states, stats)])
+        return atoms, labels[np.searchsorted(starts, rows, "right") - 1]
+
+    def complete(self, rng: Rng | None) -> Array:
+        """Return the values with each gap drawn or, given no `rng`, at its best guess."""
+        likelihood, values = self.likelihood, self.series.data.values.copy()
+        rows = np.flatnonzero(self.gaps)
+        if not len(rows):
+            return values
+        data = self.series.data.take(rows)
+        if rng is not None:
+            states, seed = self.draws[rng.integers(len(self.draws))], int(rng.integers(2**62))
+            drawn = self._draw_predictives(self._reading(states, seed), rows)
+            values[rows] = likelihood._complete(rng, data, *drawn)
+            return values
+        total = None
+        for reading in self._readings():
+            atoms, labels = self._draw_predictives(reading, rows)
+            for label in np.unique(labels):
+                means = likelihood._expect(data.take(labels == label), atoms[label])
+                total = np.zeros((len(rows), means.shape[1])) if total is None else total
+                total[labels == label] += means / len(self.draws)
+        values[rows] = likelihood._best_guess(np.asarray(total))
+        return values
 
     def level(self, coverage: float) -> Bunch:
         """Return the mean and a central band of each row's level."""
-        paths = [self._draw_levels(reading, j) for j, reading in enumerate(self._readings())]
+        paths = [self._draw_levels(reading) for reading in self._readings()]
         # Every path is flat between two of these rows.
-        cuts = np.zeros(len(self.complete), dtype=bool)
+        cuts = np.zeros(len(self.gaps), dtype=bool)
         for starts, _ in paths:
             cuts[starts] = True
         rows, parts = np.flatnonzero(cuts), []
@@ -132,8 +179,8 @@ class Outlook:
         mean, lower, upper = (np.concatenate(part)[pieces] for part in zip(*parts, strict=True))
         return Bunch(mean=mean, lower=lower, upper=upper)
 
-    def _mixtures_ahead(self, reading: _Reading, n_steps: int) -> tuple[Array, Array]:
-        """Return the atoms that predict the next rows, and their weights at each step."""
+    def _mixtures_ahead(self, reading: _Reading, n_steps: int) -> tuple[Array, Array, Array]:
+        """Return the next rows' atoms, and each step's weights with and without the strays."""
         states, transitions, count = reading.states, reading.markov[1], len(reading.states.steps)
         chances = np.empty((n_steps, count + 2))
         for step in range(n_steps):
@@ -141,20 +188,25 @@ class Outlook:
         stay = transitions[ONGOING, ONGOING] ** np.arange(1, n_steps + 1)
         ongoing = reading.filtered[-1, count:].sum() * stay
         fresh = np.maximum(chances[:, count:].sum(axis=1) - ongoing, 0.0)
-        strays = states.sizes[count:] / states.sizes.sum()
-        known = chances[:, :count]
-        weights = [known * (1 - strays.sum()), np.outer(known.sum(axis=1), strays), fresh, ongoing]
+        known, share = chances[:, :count], states.sizes[count:] / states.sizes.sum()
+        strays = np.outer(known.sum(axis=1), share)
         new = self._new_atoms(states, np.array([0 * reading.last_run, reading.last_run]))
-        return np.vstack([reading.atoms, new]), np.column_stack(weights)
+        return (
+            np.vstack([reading.atoms, new]),
+            np.column_stack([known * (1 - share.sum()), strays, fresh, ongoing]),
+            np.column_stack([known, 0 * strays, fresh, ongoing]),
+        )
 
     def forecast(self, n_steps: int, coverage: float, exposure: Array | None) -> Bunch:
         """Return the mean and a central interval of each of the rows after the last."""
         likelihood, width = self.likelihood, self.series.data.values.shape[1]
-        pairs = [self._mixtures_ahead(reading, n_steps) for reading in self._readings()]
-        atoms, weights = np.vstack([a for a, _ in pairs]), np.hstack([w for _, w in pairs])
-        weights /= weights.sum(axis=1, keepdims=True)
+        parts = [self._mixtures_ahead(reading, n_steps) for reading in self._readings()]
+        atoms = np.vstack([part[0] for part in parts])
+        weights, steady = (np.hstack([part[j] for part in parts]) / len(parts) for j in (1, 2))
         blank = Data(np.full((1, width), np.nan))
-        expected = weights @ np.vstack([likelihood._expect(blank, atom) for atom in atoms])
+        means = np.vstack([likelihood._expect(blank, atom) for atom in atoms])
+        # One wild row in the training data would otherwise move every mean.
+        expected = (weights if likelihood._takes_symbols else steady) @ means
         expected *= 1.0 if exposure is None else exposure[:, None]
         mean = likelihood._decode(likelihood._best_guess(expected))
         if likelihood._takes_symbols:

@@ -1,6 +1,5 @@
 """The methods with which a fitted segmenter reads sequences."""
 
-import functools
 from typing import Any, ClassVar
 
 import numpy as np
@@ -229,18 +228,18 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         dict of ndarray of shape (n_segments,)
             ``pandas.DataFrame`` accepts it. It has "sequence" (the group, or a number from 0),
             "start" and "end" (the first and last row of X), "n_rows", "state", "probability"
-            (that of the state, averaged over the rows) and the state's "level", or "level_0",
-            "level_1", ... if `means_` has several columns.
+            (that of the state among the named ones), "p_new" (that of a state that the fit never
+            saw), and the state's "level", or "level_0", "level_1", ... if `means_` has several
+            columns. Both probabilities are means over the rows.
         """
         values, structure = self._read_values(X, lengths=lengths, groups=groups, exposure=exposure)
         series = self._encode(values, structure)
         model, rows = self._hidden_markov(series), series.in_sequence(np.arange(len(values)))
         path = decode(*model, self._algorithm)
         starts = np.flatnonzero(series.first | (path != np.roll(path, 1)))
-        sizes, chances = (
-            np.diff(starts, append=len(path)),
-            smooth(*model)[np.arange(len(path)), path],
-        )
+        sizes = np.diff(starts, append=len(path))
+        chances = smooth(*model)[np.arange(len(path)), path]
+        novelty = Outlook(self._likelihood, [States(*self._consensus)], series).novelty()
         names, levels = structure["groups"], self.means_[path[starts]].T
         return {
             "sequence": np.cumsum(series.first)[starts] - 1
@@ -251,6 +250,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
             "n_rows": sizes,
             "state": path[starts],
             "probability": np.add.reduceat(chances, starts) / sizes,
+            "p_new": np.add.reduceat(novelty, starts) / sizes,
         } | {f"level_{j}" if len(levels) > 1 else "level": line for j, line in enumerate(levels)}
 
     def score_samples(
@@ -269,7 +269,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         Returns
         -------
         ndarray of shape (n_samples,)
-            Normalised log densities. Their sum is what hmmlearn's ``score`` returns.
+            Normalised log densities. Their sum corresponds to hmmlearn's ``score``.
         """
         series = self._read(X, lengths=lengths, groups=groups, exposure=exposure)
         return series.as_given(self._outlook(series).log_density())
@@ -330,6 +330,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         Bunch
             `mean`, `lower` and `upper`, of shape (n_steps, n_features). For symbols, `mean` is
             the most probable one, the limits are None, and `proba` has the columns of `means_`.
+            Otherwise `mean` leaves out the clusters of outliers, which the limits allow for.
         """
         check_is_fitted(self)
         n_steps = check_count(n_steps, "n_steps")
@@ -395,6 +396,8 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
     ) -> Array:
         """Fill the missing cells, given the rest of their sequence.
 
+        It is averaged over the posterior, and allows for states that the fit never saw.
+
         Parameters
         ----------
         X, lengths, groups, exposure
@@ -410,19 +413,8 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
             `X` with no cell missing.
         """
         values, structure = self._read_values(X, lengths=lengths, groups=groups, exposure=exposure)
-        likelihood, series = self._likelihood, self._encode(values, structure)
-        missing, guess = np.isnan(series.data.values), series.data.values.copy()
-        if (gappy := missing.any(axis=1)).any():
-            data, (markov, first, table) = series.data.take(gappy), self._hidden_markov(series)
-            if draw:
-                rng = self._rng(random_state)
-                filter_rows(markov, first, table)
-                path = draw_path(rng, markov, first, table)
-                guess[gappy] = likelihood._complete(rng, data, self._atoms, path[gappy])
-            else:
-                pairs = zip(smooth(markov, first, table)[gappy].T, self._atoms, strict=False)
-                means = (chance[:, None] * likelihood._expect(data, atom) for chance, atom in pairs)
-                guess[gappy] = likelihood._best_guess(functools.reduce(np.add, means))
-        guesses = likelihood._decode(series.as_given(guess))
-        filled = fill_gaps(values, series.as_given(missing), guesses)
+        series = self._encode(values, structure)
+        guesses = self._outlook(series).complete(self._rng(random_state) if draw else None)
+        missing = series.as_given(np.isnan(series.data.values))
+        filled = fill_gaps(values, missing, self._likelihood._decode(series.as_given(guesses)))
         return restore_columns(filled, structure, self._layout)

@@ -46,8 +46,12 @@ class States(NamedTuple):
         count, shares, rate = len(self.steps), self.shares(), self.change_rate()
         others = shares * (1 - np.eye(count))
         others /= np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
-        # As if each state had been left half a time more for every other.
-        steps = self.steps + max(count - 1, 1) / 2 * (others + np.eye(count) * (1 - rate) / rate)
+        # As if each state had been left half a time more for every other, after a usual run. A
+        # brief state keeps its own length, which a few long runs elsewhere would swamp.
+        stays = np.diag(self.steps)
+        own = (stays + 0.5) / np.maximum(self.steps.sum(axis=1) - stays, 1)
+        extra = others + np.diag(np.minimum(own, (1 - rate) / rate))
+        steps = self.steps + max(count - 1, 1) / 2 * extra
         start = self.beginnings + count * shares
         return Markov(start / start.sum(), steps / steps.sum(axis=1, keepdims=True))
 

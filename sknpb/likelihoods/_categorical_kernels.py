@@ -169,6 +169,18 @@ def _update_rows(model: TokenModel, rng: Rng, labels: Array, atoms: Array) -> No
             rows.totals[i, 0] = total
 
 
+@implements(interface.fill_row, TokenModel)
+def _fill_row(model: TokenModel, rng: Rng, row: int, atom: Array) -> None:
+    # Expected counts: a draw from a vague predictive could be large enough to swamp the stat.
+    rows = model.rows
+    if rows.latent[row] < rows.starts[row + 1]:
+        observed, share = _observed_share(rows, row, atom)
+        rows.totals[row, 0] = observed
+        for e in range(rows.latent[row], rows.starts[row + 1]):
+            rows.counts[e] = observed * atom[1 + rows.tokens[e]] / share
+            rows.totals[row, 0] += rows.counts[e]
+
+
 @implements(interface.log_densities, TokenRows)
 def _log_densities(rows: TokenRows, atoms: Array, start: int, stop: int, out: Array) -> None:
     for k in range(len(atoms)):

@@ -13,8 +13,17 @@ from ..numerics._jit import implements, kernel
 from ..numerics._random import draw_gamma
 from ..numerics._slice import log_gamma_prior, log_target, slice_sample
 from ..numerics._types import Array, Rng
-from ._elliptical_rows import DF, MEAN, SEPARATE, EllipticalRows, condition, log_kernel, redraw_row
-from ._interface import add_row, update_rows
+from ._elliptical_rows import (
+    DF,
+    MEAN,
+    SEPARATE,
+    EllipticalRows,
+    condition,
+    log_kernel,
+    redraw_row,
+    squared_distance,
+)
+from ._interface import add_row, fill_row, update_rows
 
 # A stat is: the row count; the sum of weights; the weighted sum; the weighted sum of products.
 COUNT, WEIGHT, SUM = range(3)
@@ -128,15 +137,27 @@ def _log_tail(target: _TailTarget, x: float) -> float:
 @implements(update_rows, *_ALL)
 def _update_rows(model: Any, rng: Rng, labels: Array, atoms: Array) -> None:
     rows, shared = model.rows, model.shared
+    heavy = shared[TAIL] < np.inf
+    for i in range(rows.n if heavy else 0):
+        if rows.n_missing[i]:
+            rows.weights[i], _ = condition(rows, i, atoms[labels[i]])
+        else:
+            rows.weights[i] = squared_distance(rows, i, atoms, labels[i])
     if model.priors[TAIL, 0] > 0:
         # Given the weights the degrees of freedom would barely move, so integrate them out.
-        for i in range(rows.n):
-            rows.weights[i], _ = condition(rows, i, atoms[labels[i]])
         target = _TailTarget(rows, model.priors[TAIL])
         shared[TAIL] = 1 + math.exp(slice_sample(rng, target, math.log(shared[TAIL] - 1)))
         for k in range(len(atoms)):
             atoms[k, DF] = shared[TAIL]
-    heavy = shared[TAIL] < np.inf
+    df = shared[TAIL]
     for i in range(rows.n if heavy or len(rows.missing) else 0):
-        if heavy or rows.n_missing[i]:
+        if rows.n_missing[i]:
             redraw_row(rows, rng, i, atoms[labels[i]])
+        elif heavy:
+            rows.weights[i] = draw_gamma(rng, 0.5 * (df + rows.d), 0.5 * (df + rows.weights[i]))
+
+
+@implements(fill_row, *_ALL)
+def _fill_row(model: Any, rng: Rng, row: int, atom: Array) -> None:
+    redraw_row(model.rows, rng, row, atom)
+    model.rows.weights[row] = 1.0  # the predictive's tails are not the row's own

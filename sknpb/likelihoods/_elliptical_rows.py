@@ -8,7 +8,7 @@ import numpy as np
 from ..numerics import _linalg as la
 from ..numerics._jit import implements, inline, jit, kernel
 from ..numerics._random import draw_gamma
-from ..numerics._special import LOG_2PI, log_rising
+from ..numerics._special import LOG_2PI, log_above_one, log_rising
 from ..numerics._types import Array, Rng
 from ._interface import TILE, log_densities
 
@@ -111,6 +111,20 @@ def condition(rows: EllipticalRows, i: int, atom: Array) -> tuple[float, float]:
         for a in range(m):
             deviation[rows.gaps[a]] = shift[a]
     return la.product_norm(factor, deviation, d), log_root
+
+
+@inline
+def squared_distance(rows: EllipticalRows, i: int, atoms: Array, k: int) -> float:
+    """Return a complete row's squared distance under atom k, without the cost of `condition`."""
+    d, total = rows.d, 0.0
+    place = MEAN + d
+    for j in range(d):
+        line = 0.0
+        for col in range(0 if rows.dense else j, j + 1):
+            line += atoms[k, place] * (rows.x[i, col] - atoms[k, MEAN + col])
+            place += 1
+        total += line * line
+    return total
 
 
 @kernel
@@ -230,6 +244,9 @@ def _log_densities(rows: EllipticalRows, atoms: Array, start: int, stop: int, ou
         if df == np.inf:
             for t in range(width):
                 result[t] = level - 0.5 * result[t]
+        elif df < 1e6:  # beyond that, the rounding of 1 + x would show
+            for t in range(width):
+                result[t] = level - 0.5 * (df + d) * log_above_one(1 + result[t] * (1 / df))
         else:
             for t in range(width):
                 result[t] = level - 0.5 * (df + d) * math.log1p(result[t] / df)

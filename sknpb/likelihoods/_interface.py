@@ -72,6 +72,12 @@ def update_rows(model: Any, rng: Rng, labels: Array, atoms: Array) -> None:
 
 
 @generic
+def fill_row(model: Any, rng: Rng, row: int, atom: Array) -> None:
+    """Guess a partly missing row's latent cells from a predictive, so that it can be added."""
+    raise NotImplementedError
+
+
+@generic
 def log_densities(rows: Any, atoms: Array, start: int, stop: int, out: Array) -> None:
     """Write at ``out[k, i - start]`` the log density of row i's observed cells under atom k."""
     raise NotImplementedError

@@ -135,6 +135,11 @@ def _update_rows(model: PoissonModel, rng: Rng, labels: Array, atoms: Array) -> 
     """Do nothing: rows have no latent variables."""
 
 
+@implements(interface.fill_row, PoissonModel)
+def _fill_row(model: PoissonModel, rng: Rng, row: int, atom: Array) -> None:
+    """Do nothing: missing cells drop out."""
+
+
 @implements(interface.log_densities, PoissonRows)
 def _log_densities(rows: PoissonRows, atoms: Array, start: int, stop: int, out: Array) -> None:
     d = rows.d

@@ -9,6 +9,7 @@ from ._jit import inline, kernel
 
 LOG_2PI = math.log(2 * math.pi)
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_LOG_SERIES = tuple(2 / k for k in range(19, 0, -2))
 
 
 @kernel
@@ -81,3 +82,17 @@ def exp_negative(x: float) -> float:
     value = (((value * rest + c[9]) * rest + c[10]) * rest + c[11]) * rest + c[12]
     scale = np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)
     return value * scale if x > -700.0 else 0.0
+
+
+@inline
+def log_above_one(x: float) -> float:
+    """Return log(x) for x >= 1. Unlike libm's, loops over it vectorise."""
+    # Split x into a power of two and a rest between the roots of 1/2 and 2.
+    bits = np.float64(x).view(np.int64)
+    power = (bits - 0x3FE6A09E667F3BCD) >> 52
+    rest = np.int64(bits - (power << 52)).view(np.float64)
+    s = (rest - 1) / (rest + 1)
+    c, z = _LOG_SERIES, s * s
+    value = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]
+    value = ((((value * z + c[5]) * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]
+    return np.int32(power) * 0.6931471805599453 + s * value if x < np.inf else x

@@ -115,6 +115,36 @@ def test_a_level_never_seen(fitted):
     assert scores[50] < -8 and scores[70:].mean() > model.score(X) - 0.5
     assert model.change_proba(new)[50] > 0.99 and model.change_proba(new)[52:].max() < 0.1
     assert level.lower[-1, 0] < 15 < level.upper[-1, 0] < level.lower[-1, 0] + 0.5
+    assert model.segments(new)["p_new"][-1] > 0.5 > model.segments(X)["p_new"].max()
+    new[120] = np.nan
+    assert model.impute(new)[120, 0] == pytest.approx(15, abs=0.15)
+    assert model.impute(new, draw=True)[120, 0] == pytest.approx(15, abs=2)
+
+
+@pytest.mark.parametrize("likelihood", ["student-t", "poisson", "multinomial"])
+def test_a_new_level_is_learned_from_rows_that_all_have_gaps(likelihood):
+    rng, level = np.random.default_rng(0), np.array([300.0, 100, 200])
+    X = rng.poisson(np.array([[20, 30, 10], [10, 20, 40]])[STEP])
+    model = BetaGOSSegmenter(likelihood=likelihood, **QUICK).fit(X)
+    new = rng.poisson(level, (300, 3)).astype(float)
+    new[np.arange(300), np.arange(300) % 3] = np.nan
+    expected = level / level.sum() if likelihood == "multinomial" else level
+    np.testing.assert_allclose(model.level(new).mean[-1], expected, rtol=0.1)
+    np.testing.assert_allclose(np.diag(model.impute(new)[-3:]), level, rtol=0.2)
+    np.testing.assert_allclose(model.score_samples(new[:90]), model.score_samples(new)[:90])
+
+
+def test_a_brief_state_keeps_its_length():
+    y = np.repeat([0, 2, 0, 1, 2, 1], [800, 10, 800, 800, 10, 800])
+    model = BetaGOSSegmenter(**QUICK).fit(8 * y[:, None] + noise(len(y), 1))
+    np.testing.assert_allclose(1 / (1 - np.diag(model.transmat_))[2], 10, rtol=0.1)
+
+
+def test_a_wild_row_does_not_move_the_forecast():
+    X = hard_inputs()["plain"]
+    X[20] = -9999
+    ahead = BetaGOSSegmenter(**QUICK).fit(X).forecast(X)
+    assert ahead.mean[0, 0] == pytest.approx(6, abs=0.5)
 
 
 def test_forecasts_cover_and_forget(fitted):

@@ -21,6 +21,13 @@ def test_vectorised_exp_matches_libm():
     np.testing.assert_array_equal(apply(np.array([0.0, -750.0, -np.inf])), [1, 0, 0])
 
 
+def test_vectorised_log_matches_libm():
+    apply = numba.njit(lambda x: np.array([_special.log_above_one(value) for value in x]))
+    x = 1 + np.geomspace(1e-15, 1e300, 20_000)
+    np.testing.assert_allclose(apply(x), np.log(x), rtol=1e-14)
+    np.testing.assert_array_equal(apply(np.array([1.0, np.inf])), [0, np.inf])
+
+
 @pytest.mark.parametrize("x", [1e-8, 0.3, 50.0, 9e5, 2e6, 1e15])
 @pytest.mark.parametrize("count", [0, 1, 2.5, 1e4])
 def test_log_rising(x, count):

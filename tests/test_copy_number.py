@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 
 from sknpb.copy_number import call_aberrations, call_cohort
 from sknpb.copy_number._draws import LevelPath
@@ -106,6 +107,41 @@ def test_rules():
     expected = [[0.5, 0.5, 0, 0], [0.5, 0, 0.5, 1], [0, 0, 0, 0.5]]
     np.testing.assert_array_equal(chances[:, path.edges[:-1]], expected)
     np.testing.assert_allclose(q_values(np.array([0.9, 0.0, 0.3, 0.3])), [0.375, 0, 0.2, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("levels", "expected"), [([-0.2, 0.3], 0.3), ([0.02, 0.5], 0.02), ([-0.9, 0.15], 0.15)]
+)
+def test_neutral_level_is_the_commonest_unless_one_is_at_zero(levels, expected):
+    path = LevelPath(np.array([0, 15, 100]), np.array(levels))
+    assert neutral_level(path, 0.1) == pytest.approx(expected)
+
+
+def test_one_extra_copy_is_no_amplification():
+    path = LevelPath(np.array([0, 100, 195, 200]), np.array([0.0, 0.15, 0.58]))
+    values = np.repeat(path.levels, np.diff(path.edges))
+    assert aberration_chances([path], np.zeros(1), values, 0.1, np.inf)[:, -1].tolist() == [0, 1, 0]
+
+
+def test_masks_and_spellings(sample):
+    wild = sample["log_ratio"].to_numpy().copy()
+    wild[10:30] = -9.0
+    names = sample["chromosome"].to_numpy(dtype=object).copy()
+    names[:40], names[40:80] = 2, "2"
+    result = call_aberrations(np.ma.masked_less(wild, -5), names, sample["position"], **QUICK)
+    assert result.segments["n_probes"].tolist() == [40, 40, 50, 90, 70, 15]
+
+
+def test_chains_that_disagree_warn(sample):
+    gain = sample.loc[sample["truth"] == "gain", "log_ratio"].mean()
+    with pytest.warns(ConvergenceWarning, match="disagree on the calls"):
+        call(sample, neutral=0.0, epsilon=gain, n_draws=1, n_chains=16)
+
+
+def test_seg_refuses_fractions_of_a_base(sample, tmp_path):
+    with pytest.raises(ValueError, match="whole bases"):
+        call(sample.assign(position=sample["position"] / 1e6)).to_seg(tmp_path / "a.seg")
+    assert not (tmp_path / "a.seg").exists()
 
 
 def test_cohort(sample, tmp_path):

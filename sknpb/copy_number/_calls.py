@@ -1,12 +1,14 @@
 """Calling one sample, or a cohort: section 6 of Airoldi et al. (2014)."""
 
 import math
+import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_count, check_jobs, check_number, is_auto, seed_sequence
 from ..numerics._types import Array, Seed
@@ -16,6 +18,7 @@ from ._genome import as_numbers, nearest_observed, read_genome, read_ratios
 from ._results import Aberrations, CohortAberrations
 from ._rules import (
     aberration_chances,
+    disputed_share,
     find_segments,
     mean_level,
     name_calls,
@@ -24,6 +27,7 @@ from ._rules import (
 )
 
 _CHANCES = ("p_loss", "p_gain", "p_amplification")
+_MOST_DISPUTED = 0.05
 
 
 def _run_length(value: int | str, name: str, least: int, n: int) -> int:
@@ -67,11 +71,13 @@ def call_aberrations(
         A call, or a break between segments, needs a probability above this; in [0.5, 1).
     neutral : float or "auto", default="auto"
         The log ratio that means no change. "auto" takes, in each draw, the level nearest zero
-        that has a tenth of the probes within ``epsilon / 2``.
+        that has a tenth of the probes within ``epsilon / 2``. If none is within `epsilon` of zero,
+        it takes the commonest level.
     amplification : float, default=1.25
         A gain this far above the neutral level is an amplification; the default is just under
         five copies in a pure sample. So is one two standard deviations above the mean ratio of
-        all gains, which is the paper's rule. ``numpy.inf`` leaves that rule alone.
+        all gains, which is the paper's rule, if it is also above 3.5 copies (0.81).
+        ``numpy.inf`` leaves that rule alone.
     prior : :class:`sknpb.priors.BetaGOS`, default=None
         None means ``BetaGOS(stickiness="auto")``. The paper's is ``BetaGOS("short", 3)``.
     n_draws, n_warmup : int or "auto", default="auto"
@@ -87,6 +93,11 @@ def call_aberrations(
     -------
     :class:`Aberrations`
         Tables of probes and of segments.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the chains disagree on the calls of more than a twentieth of the probes.
 
     Examples
     --------
@@ -116,8 +127,19 @@ def call_aberrations(
     run = (prior._state(n), lengths, seeds, check_jobs(n_jobs))
     paths, labels, r_hat = draw_levels(values, first, *run)
     neutrals = np.array([neutral_level(p, epsilon) if is_auto(neutral) else neutral for p in paths])
-    chances = aberration_chances(paths, neutrals, values, epsilon, amplification)
-    columns = np.vstack([mean_level(paths), chances])
+    rule = (values, epsilon, amplification)
+    chains = np.split(np.arange(len(paths)), len(seeds))
+    chances = np.array(
+        [aberration_chances([paths[j] for j in c], neutrals[c], *rule) for c in chains]
+    )
+    if (disputed := disputed_share(chances, threshold)) > _MOST_DISPUTED:
+        warnings.warn(
+            f"The chains disagree on the calls of {disputed:.0%} of the probes. Raise n_warmup "
+            f"and n_draws (try {4 * max(*lengths, 64)} for each), or give the neutral level.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    columns = np.vstack([mean_level(paths), chances.mean(axis=0)])
     starts = find_segments(paths, labels, first, epsilon, threshold)
     sizes = np.diff(starts, append=n)
 

@@ -15,6 +15,8 @@ from ..priors._beta_gos_kernels import GOSState
 from ..samplers._gos_chain import Series
 from ..samplers._waves import WavyChain
 
+_FEWEST_PATHS, _MOST_PATHS = 128, 1024
+
 
 class LevelPath(NamedTuple):
     """One draw of the level, which is flat between edges."""
@@ -44,12 +46,14 @@ def draw_levels(
     seeds: list[np.random.SeedSequence],
     n_jobs: int | None,
 ) -> tuple[list[LevelPath], Array, float]:
-    """Run a chain for each seed; return level paths, a consensus of labels, and an R-hat."""
+    """Run a chain for each seed; return their level paths in turn, consensus labels and R-hat."""
     likelihood, n, (n_warmup, n_draws) = StudentT(), len(values), lengths
     likelihood._bind(values[:, None], None, "full")
     series = Series(likelihood._encode(values[:, None], None), first)
     makers = [functools.partial(_start, likelihood, prior, series, seed) for seed in seeds]
-    most_labels, most_paths = min(MOST_LABELS // n, MOST_MIXTURES), 4 * MOST_MIXTURES
+    # Without stickiness, a path can have nearly as many pieces as there are probes.
+    most_labels = min(MOST_LABELS // n, MOST_MIXTURES)
+    most_paths = min(max(MOST_LABELS // n, _FEWEST_PATHS), _MOST_PATHS)
     strides = (stride_for(n_draws, most // len(seeds)) for most in (most_labels, most_paths))
     runs = run_chains(
         makers, Plan(n_warmup, n_draws, 1, 0, *strides), [0] * len(seeds), n_jobs, None

@@ -22,6 +22,8 @@ class Genome(NamedTuple):
 def as_numbers(values: Any, name: str) -> Array:
     """Return numbers, with NaN for any kind of missing value. Integers stay integers."""
     array = np.asarray(values)
+    if np.ma.is_masked(values):
+        array = np.where(values.mask, None, array)  # type: ignore[call-overload]
     if array.dtype == object:
         array = np.where(np.frompyfunc(is_missing, 1, 1)(array).astype(bool), np.nan, array)
         array = np.array(array.tolist())
@@ -30,9 +32,13 @@ def as_numbers(values: Any, name: str) -> Array:
     return array
 
 
-def _natural_key(name: Any) -> tuple[bool, list[tuple[bool, int, str]]]:
-    """Sort as 1, 2, 10, X, Y, MT, with or without a prefix."""
-    text = str(name).lower().removeprefix("chr")
+def spell(name: Any) -> str:
+    """Write a chromosome's name. Reading a table may have turned 7 into 7.0."""
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
+def _natural_key(text: str) -> tuple[bool, list[tuple[bool, int, str]]]:
+    """Sort as 1, 2, 10, X, Y, MT."""
     parts = re.findall(r"[0-9]+|[^0-9]+", text)
     return text in ("m", "mt"), [
         (False, int(part), "") if part[0] in "0123456789" else (True, 0, part) for part in parts
@@ -51,7 +57,9 @@ def read_genome(chromosome: Any, position: Any, n: int) -> Genome:
         raise ValueError(f"Probe {probe} has no finite position. Drop the unmapped probes.")
     codes = number_groups(names)
     distinct = names[np.unique(codes, return_index=True)[1]]
-    ranks = np.argsort(sorted(range(len(distinct)), key=lambda k: _natural_key(distinct[k])))[codes]
+    texts = [spell(name).lower().removeprefix("chr") for name in distinct.tolist()]
+    rank_of = {text: k for k, text in enumerate(sorted(dict.fromkeys(texts), key=_natural_key))}
+    ranks = np.array([rank_of[text] for text in texts])[codes]
     return Genome(names.copy(), places.copy(), ranks, np.lexsort((places, ranks)))
 
 

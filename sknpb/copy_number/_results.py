@@ -8,12 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics._types import Array
+from ._genome import spell
 
 Table = dict[str, Array]
 _SEG_HEADER = ("ID", "chrom", "loc.start", "loc.end", "num.mark", "seg.mean")
 
 
 def _write_seg(path: str | os.PathLike[str], samples: Mapping[Hashable, "Aberrations"]) -> None:
+    if any((r.segments[side] % 1).any() for r in samples.values() for side in ("start", "end")):
+        raise ValueError(
+            "SEG needs positions in whole bases, but some are fractions. If they are in kb or Mb, "
+            "scale and round them before calling."
+        )
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(_SEG_HEADER)
@@ -21,9 +27,8 @@ def _write_seg(path: str | os.PathLike[str], samples: Mapping[Hashable, "Aberrat
             names = ("chromosome", "start", "end", "n_probes", "level")
             rows = zip(*(result.segments[name].tolist() for name in names), strict=True)
             for chromosome, start, end, count, level in rows:
-                whole = isinstance(chromosome, float) and chromosome.is_integer()
-                name = int(chromosome) if whole else chromosome
-                writer.writerow([sample, name, round(start), round(end), count, f"{level:.4f}"])
+                place = (spell(chromosome), int(start), int(end))
+                writer.writerow([sample, *place, count, f"{level:.4f}"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,12 +45,13 @@ class Aberrations:
     segments : dict of ndarray of shape (n_segments,)
         In genome order: "chromosome"; "start" and "end", the positions of the first and last
         probe with a ratio; "n_probes" with a ratio; their mean "level", "p_loss", "p_gain" and
-        "p_amplification"; the "call"; and the "q_value" of there being a loss or a gain.
+        "p_amplification"; the "call"; and the "q_value" of there being a loss or a gain. That is a
+        rate for a whole list, so a neutral segment beside many sure calls can have a low one.
     neutral_level : float
         Posterior median of the log ratio that means no change.
     r_hat : float
         R-hat of the mean distance between ratios and levels. Well above 1.1, the chains disagree,
-        and more draws may change the calls.
+        though perhaps only on levels too close together to change a call.
     """
 
     probes: Table

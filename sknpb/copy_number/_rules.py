@@ -1,5 +1,6 @@
 """From draws of the level to probabilities, segments and q-values."""
 
+import heapq
 import math
 
 import numpy as np
@@ -9,17 +10,20 @@ from ._draws import LevelPath
 
 # Only a level with this share of the probes near it can be neutral.
 _NEUTRAL_SHARE = 0.1
+# Half way from three copies to four. Among slight gains, the paper's rule alone would call one
+# extra copy an amplification.
+_LEAST_AMPLIFICATION = math.log2(3.5 / 2)
 
 
 def neutral_level(path: LevelPath, epsilon: float) -> float:
-    """Find the well-populated level nearest zero, and average the probes' levels near it."""
+    """Find a well-populated level near zero or else the commonest; average the levels near it."""
     levels, which = np.unique(path.levels, return_inverse=True)
     sizes = np.bincount(which, np.diff(path.edges))
     near = np.abs(levels[:, None] - levels) <= epsilon / 2
     support = near @ sizes
     centres = near @ (sizes * levels) / support
-    centres = centres[support >= min(_NEUTRAL_SHARE * sizes.sum(), support.max())]
-    return float(centres[np.abs(centres).argmin()])
+    offsets = np.where(support >= _NEUTRAL_SHARE * sizes.sum(), np.abs(centres), np.inf)
+    return float(centres[offsets.argmin() if offsets.min() <= epsilon else support.argmax()])
 
 
 def aberration_chances(
@@ -33,7 +37,8 @@ def aberration_chances(
         gained = shifts > epsilon
         if (count := np.diff(path.edges)[gained].sum()) > 1:
             mean, square = np.diff(moments[:, path.edges])[:, gained].sum(axis=1) / count
-            high = min(high, mean + 2 * math.sqrt(max(square - mean**2, 0.0)))
+            unusual = mean + 2 * math.sqrt(max(square - mean**2, 0.0))
+            high = min(high, max(unusual, neutral + _LEAST_AMPLIFICATION))
         kinds = np.array([shifts < -epsilon, gained, gained & (path.levels > high)])
         steps[:, path.edges[:-1]] += kinds
         steps[:, path.edges[1:]] -= kinds
@@ -69,17 +74,28 @@ def find_segments(
         # Among pairs with no chance at all, the closest goes first.
         return math.inf if chance > threshold else chance + 1e-6 * abs(shifts.mean()) / epsilon
 
-    strengths, kept = np.array([strength(j) for j in range(count + 1)]), np.ones(count, dtype=bool)
-    while strengths.min() < math.inf:
-        j = strengths.argmin()
+    strengths, kept = [strength(j) for j in range(count + 1)], np.ones(count, dtype=bool)
+    queue = sorted(zip(strengths, range(count + 1), strict=True))
+    while queue[0][0] < math.inf:
+        queued, j = heapq.heappop(queue)
+        if queued != strengths[j]:  # a join has changed it since
+            continue
         left, right = before[j], after[j]
         sums[left] += sums[j]
         sizes[left] += sizes[j]
         after[left], kept[j], strengths[j] = right, False, math.inf
         if right < count:
             before[right] = left
-        strengths[left], strengths[right] = strength(left), strength(right)
+        for k in (left, right):
+            strengths[k] = strength(k)
+            heapq.heappush(queue, (strengths[k], k))
     return starts[kept]
+
+
+def disputed_share(chances: Array, threshold: float) -> float:
+    """Return the share of probes with a call that one chain makes and another rules out."""
+    disputed = (chances.max(axis=0) > threshold) & (chances.min(axis=0) < (1 - threshold) / 2)
+    return float(disputed.any(axis=0).mean())
 
 
 def name_calls(chances: Array, threshold: float) -> Array:

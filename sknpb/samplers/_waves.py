@@ -122,9 +122,11 @@ class WavyChain(BetaGOSChain):
         return joined, np.concatenate(labels)
 
     def predictive(self, rng: Rng) -> tuple[Array, Array]:
-        """Return the first row of each block, and its level in the user's units."""
+        """Return the first row of each run of one label, and its level in the user's units."""
         starts, labels = self.runs()
-        return starts.copy(), self.likelihood._decode(self.slots.atoms[labels, MEAN, None])[:, 0]
+        changes = np.diff(labels, prepend=-1) != 0
+        starts, labels = starts[changes], labels[changes]
+        return starts, self.likelihood._decode(self.slots.atoms[labels, MEAN, None])[:, 0]
 
     def save(self) -> dict[str, Any]:
         """Return nothing: this chain is never taken up again."""

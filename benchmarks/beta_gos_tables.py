@@ -88,7 +88,7 @@ def replicate(table: int, data: str, noise: float, model: str, seed: int) -> lis
     X, y = simulator(data)(noise=noise, random_state=seed)
     train, y = X[:-1], y[:-1]
     if model.startswith("HMM"):
-        labels = best_hmm(train, int(model[-1]), n_starts=1).predict(train)
+        labels = best_hmm(train, int(model[-1])).predict(train)
         return [len(set(y)), np.nan, len(set(labels)), cluster_accuracy(y, labels), np.nan, np.nan]
     # The paper's scale of 0.0063 is a slip: its text asks for a prior mean of about noise ** 2.
     likelihood = GaussianLocation(0.0, 100.0, noise_variance_prior=(2.004, 1.004 * noise**2))

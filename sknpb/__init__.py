@@ -2,6 +2,7 @@
 
 from . import copy_number, datasets, likelihoods, metrics, posterior, priors
 from .estimators._gnbp import GNBPMixture
+from .estimators._hssm import HSSMClusterer
 from .estimators._segmenter import BetaGOSSegmenter
 from .estimators._species import SpeciesSamplingMixture
 
@@ -10,6 +11,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BetaGOSSegmenter",
     "GNBPMixture",
+    "HSSMClusterer",
     "SpeciesSamplingMixture",
     "copy_number",
     "datasets",

@@ -3,12 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import lfilter
+from sklearn.utils import Bunch
 
-from ._checks import check_count, check_number, check_vector, make_rng
+from ._checks import check_choice, check_count, check_number, check_vector, make_rng
 from .numerics._types import Array, Rng, Seed
 from .priors import BetaGOS
 
-__all__ = ["make_beta_gos", "make_copy_number", "make_normal_mixture", "make_semi_markov"]
+__all__ = [
+    "make_beta_gos",
+    "make_copy_number",
+    "make_grouped_mixture",
+    "make_normal_mixture",
+    "make_semi_markov",
+]
 
 # Airoldi et al. draw the levels of their clusters from a normal with this standard deviation.
 _LEVEL_SPREAD = 10.0
@@ -123,6 +130,37 @@ def make_semi_markov(
     ends = np.cumsum(np.maximum(rng.poisson(rates), 1))
     states = (rng.integers(len(means)) + np.cumsum(rng.integers(1, len(means), n))) % len(means)
     return _emit(rng, states[np.searchsorted(ends, np.arange(n), "right")], means, noise)
+
+
+def make_grouped_mixture(design: str = "three-component", *, random_state: Seed = None) -> Bunch:
+    """Draw groups from mixtures of unit normals: section 6.1 of Bassetti, Casarin and Rossini.
+
+    Parameters
+    ----------
+    design : {"three-component", "two-component"}, default="three-component"
+        The first has groups of 100, 50 and 50 rows, which weigh means of -5, 0 and 5 differently.
+        The second has ten groups of 50. Each has 70% of its weight at -5, and the rest at a mean
+        of its own: -3, -2, ..., 6.
+    random_state : int, RandomState or Generator, default=None
+        Source of randomness.
+
+    Returns
+    -------
+    Bunch
+        `data` of shape (n_samples, 1); each row's `groups` and true `labels`, from 0; the
+        components' `means`; and their `weights`, of shape (n_groups, n_components).
+    """
+    rng = make_rng(random_state)
+    if check_choice(design, "design", ("three-component", "two-component")) == "three-component":
+        sizes, means = [100, 50, 50], np.array([-5.0, 0.0, 5.0])
+        weights = np.array([[0.3, 0.3, 0.4], [0.3, 0.7, 0.0], [0.8, 0.1, 0.1]])
+    else:
+        sizes, means = [50] * 10, np.append(-5.0, np.arange(-3, 7))
+        weights = np.column_stack([np.full(10, 0.7), 0.3 * np.eye(10)])
+    parts = [rng.choice(len(means), n, p=p) for n, p in zip(sizes, weights, strict=True)]
+    data, labels = _emit(rng, np.concatenate(parts), means, 1.0)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    return Bunch(data=data, groups=groups, labels=labels, means=means, weights=weights)
 
 
 def make_copy_number(

@@ -16,6 +16,7 @@ __all__ = [
     "cluster_accuracy_scorer",
     "coclustering_accuracy",
     "coclustering_error",
+    "l1_predictive_score",
     "log_density_scorer",
     "neg_variation_of_information_scorer",
     "variation_of_information",
@@ -152,6 +153,43 @@ def variation_of_information(labels_true: ArrayLike, labels_pred: ArrayLike) -> 
     table = contingency_matrix(true, predicted, sparse=True).tocoo()
     margins = np.bincount(true)[table.row] / table.data * np.bincount(predicted)[table.col]
     return float(table.data @ np.log(margins / table.data) / len(true))
+
+
+def l1_predictive_score(density_true: ArrayLike, density_pred: ArrayLike, grid: ArrayLike) -> float:
+    """Compute the L1 distance between true and predicted densities, averaged over groups.
+
+    This is the score SC of Bassetti, Casarin and Rossini (section 6.1).
+
+    Parameters
+    ----------
+    density_true, density_pred : array-like of shape (n_groups, n_points) or (n_points,)
+        Densities, not their logs, at the points of the grid.
+    grid : array-like of shape (n_points,)
+        Increasing points for the trapezoid rule. Mass beyond them is not counted.
+
+    Returns
+    -------
+    float
+        From 0 (best) to 2.
+
+    Examples
+    --------
+    >>> from sknpb.metrics import l1_predictive_score
+    >>> l1_predictive_score([1, 1, 1], [0, 1, 2], grid=[0, 0.5, 1])
+    0.5
+    """
+    points = np.asarray(grid, dtype=float)
+    true, predicted = (np.atleast_2d(np.asarray(x, float)) for x in (density_true, density_pred))
+    if points.ndim != 1 or len(points) < 2 or not (np.diff(points) > 0).all():
+        raise ValueError("grid must be a flat list of two or more increasing numbers.")
+    if true.shape != predicted.shape or true.shape[1:] != points.shape:
+        raise ValueError(
+            f"Both densities need a line of {len(points)} values for each group; got shapes "
+            f"{true.shape} and {predicted.shape}."
+        )
+    if not ((true >= 0) & (predicted >= 0)).all():
+        raise ValueError("Densities cannot be negative or NaN. Take numpy.exp of score_samples.")
+    return float(np.trapezoid(np.abs(true - predicted), points).mean())
 
 
 def log_density_scorer(estimator: Any, X: ArrayLike, y: Any = None) -> float:

@@ -30,6 +30,22 @@ def test_semi_markov(dispersion):
     np.testing.assert_allclose([X[y == k].mean() for k in range(3)], [0, 5, 7], atol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("design", "sizes", "means"),
+    [
+        ("three-component", [100, 50, 50], [0.5, -1.5, -3.5]),
+        ("two-component", [50] * 10, -3.5 + 0.3 * np.arange(-3, 7)),
+    ],
+)
+def test_grouped_mixture(design, sizes, means):
+    draws = [datasets.make_grouped_mixture(design, random_state=s) for s in range(200)]
+    made, values = draws[0], np.mean([draw.data[:, 0] for draw in draws], axis=0)
+    assert np.bincount(made.groups).tolist() == sizes
+    np.testing.assert_allclose(np.bincount(made.groups, values) / sizes, means, atol=0.2)
+    np.testing.assert_allclose(made.weights @ made.means, means)
+    assert (made.data[:, 0] - made.means[made.labels]).std() == pytest.approx(1, abs=0.15)
+
+
 def test_copy_number():
     table = datasets.make_copy_number(40_000, purity=0.5, noise=0, waves=0.1, random_state=0)
     errors = table["log_ratio"] - np.log2(0.5 + table["copy_number"] / 4)
@@ -45,6 +61,7 @@ def test_copy_number():
         (datasets.make_normal_mixture, {"noise": -1}, "noise must be"),
         (datasets.make_semi_markov, {"levels": [1.0]}, "number of levels must be"),
         (datasets.make_copy_number, {"purity": 1.5}, "purity"),
+        (datasets.make_grouped_mixture, {"design": 1}, "design must be one of"),
     ],
 )
 def test_bad_settings(maker, settings, message):

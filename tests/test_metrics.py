@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from sklearn.metrics import mutual_info_score
 
 from sknpb import metrics
@@ -48,3 +49,17 @@ def test_matching_is_optimal_not_greedy():
 def test_errors(true, other, message):
     with pytest.raises(ValueError, match=message):
         metrics.coclustering_error(true, other)
+
+
+def test_l1_predictive_score():
+    grid = np.linspace(-9, 9, 1801)
+    true, found = stats.norm.pdf(grid, [[0], [0]]), stats.norm.pdf(grid, [[0], [2]])
+    score = metrics.l1_predictive_score(true, found, grid)
+    assert score == pytest.approx(2 * stats.norm.cdf(1) - 1, abs=1e-4)
+    for arguments, message in [
+        ((true, np.log(found), grid), "Take numpy.exp"),
+        ((true, found[0], grid), "for each group"),
+        ((true, found, -grid), "increasing numbers"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            metrics.l1_predictive_score(*arguments)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import is_missing
-from ..estimators._inputs import check_groups, number_groups
+from .._labels import check_groups, number_groups
 from ..numerics._types import Array
 
 

@@ -110,6 +110,10 @@ class BaseChainEstimator(BaseEstimator, ABC):
     def _summarise(self, data: Any) -> None:
         """Set the fitted attributes that follow from the draws."""
 
+    def _most_mixtures(self) -> int:
+        """Say from how many draws, at most, to keep what predicts new rows."""
+        return _chains.MOST_MIXTURES
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -253,7 +257,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
             done,
             stride_for(done + n_draws, most_labels),
             max(
-                stride_for(done + n_draws, _chains.MOST_MIXTURES // self.n_chains),
+                stride_for(done + n_draws, self._most_mixtures() // self.n_chains),
                 self._mixture_stride if old else 1,
             ),
         )

@@ -3,19 +3,21 @@
 A mixture spends components on outliers, skew and tails, and they are real parts of the density.
 So the partition of least expected variation of information is only the start: its slivers are
 dropped, and its other pieces are joined unless they are distinct enough to stand apart.
+
+A piece has a stat and *counts*: its size, then its pull on each of any groups. Both add.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ..posterior._partition import search_partition
-from ..samplers._exchangeable import ExchangeableChain
+from ..samplers._mixture_chain import MixtureChain
 
 # Clusters this many standard deviations apart have a clear gap between them.
 _CLEAR_SEPARATION = 4.0
@@ -24,6 +26,8 @@ _MOST_PENALTIES = 2.0
 # A cluster below this share of the typical row's cluster must earn one penalty however far it is.
 _MINOR_SHARE = 1 / 3
 _PARTNERS = 3
+# Taking a row's own part out of a pull leaves at least this share, since both are averages.
+_LEAST_PULL = 0.02
 
 
 class Consensus(NamedTuple):
@@ -31,8 +35,10 @@ class Consensus(NamedTuple):
 
     labels: Array
     atoms: Array
-    atom_weights: Array
+    atom_weights: Array  # with a column for each of any groups
     owners: Array
+    stats: Array  # one for each cluster
+    sizes: Array
     estimates: Array  # one atom for each cluster
     merit: float  # log likelihood of one component for each cluster, less BIC's penalty
 
@@ -59,16 +65,6 @@ def _least_size(sizes: Array) -> float:
     return min(np.clip(math.sqrt(sizes.sum()) // 3, 3, 30), typical_size(sizes) / 4) - 0.25
 
 
-def _penalty(chain: ExchangeableChain) -> float:
-    """Return what BIC charges for one cluster, in nats."""
-    return 0.5 * (chain.likelihood._n_parameters() + 1) * math.log(chain.n)
-
-
-def _log_joint(chain: ExchangeableChain, rows: Any, stats: Array, sizes: Array) -> Array:
-    atoms = chain.summarise(stats, predictive=True)
-    return mixture_log_density(rows, atoms, sizes / chain.n, np.arange(len(sizes)))
-
-
 def _pool(values: Array, owners: Array) -> Array:
     return np.array([values[owners == k].sum(axis=0) for k in range(owners.max() + 1)])
 
@@ -77,95 +73,150 @@ def _join(owners: Array, a: int, b: int) -> Array:
     return np.unique(np.where(owners == b, a, owners), return_inverse=True)[1]
 
 
-def _refitted_log_density(
-    chain: ExchangeableChain, rows: Any, stats: Array, sizes: Array, a: int, b: int
-) -> Array:
-    """Score the rows with two clusters joined and the shared variance fitted again."""
-    owners, before = _join(np.arange(len(sizes)), a, b), chain.model.shared.copy()
-    stats, sizes = _pool(stats, owners), _pool(sizes, owners)
-    chain.refit_shared(stats)
-    joint = _log_joint(chain, rows, stats, sizes)
-    chain.model.shared[:] = before
-    return logsumexp(joint, axis=1)
+def _weights(counts: Array) -> Array:
+    pulls = counts[:, 1:] if counts.shape[1] > 1 else counts[:, 0]
+    pulls = np.maximum(pulls, 1e-300)  # a group may have had all its weight on dropped pieces
+    return pulls / pulls.sum(axis=0)
 
 
-def _weakest_pair(
-    chain: ExchangeableChain, rows: Any, stats: Array, sizes: Array, counted: Array
-) -> tuple[int, int] | None:
-    """Find the two clusters that fall furthest short of standing apart, if any do."""
-    joint = _log_joint(chain, rows, stats, sizes)[counted]
-    total = logsumexp(joint, axis=1)
-    joint -= total[:, None]
-    chances = np.exp(joint)
-    affinity = chances.T @ joint
-    np.fill_diagonal(affinity, -np.inf)
-    partners = np.argsort(-affinity, axis=1)[:, : min(_PARTNERS, len(sizes) - 1)]
-    estimates = chain.summarise(stats, predictive=False)
-    minor = _is_minor(sizes)
-    weakest, least = None, 1.0
-    for a, b in sorted({(min(a, b), max(a, b)) for a, row in enumerate(partners) for b in row}):
-        pair = [a, b]
-        gap = _CLEAR_SEPARATION - chain.likelihood._separation(
-            estimates[pair], sizes[pair], chain.model.shared
-        )
-        needed = max(min(gap, _MOST_PENALTIES), float(minor[pair].any())) * _penalty(chain)
-        if needed <= 0:
-            continue
-        if chain.likelihood._shares_spread:
-            joined = _refitted_log_density(chain, rows, stats, sizes, a, b)[counted] - total
-        else:
-            union = _log_joint(chain, rows, stats[[a]] + stats[b], sizes[[a]] + sizes[b])
-            others = np.log(np.maximum(1 - chances[:, a] - chances[:, b], 1e-15))
-            joined = np.logaddexp(others, union[counted, 0] - total)
-        if -joined.sum() / needed < least:
-            weakest, least = (a, b), -joined.sum() / needed
-    return weakest
+class _Namer:
+    """Names the clusters of one data set. This uses up the chain."""
+
+    def __init__(self, chain: MixtureChain, data: Data) -> None:
+        self.chain, self.data, self.likelihood = chain, data, chain.likelihood
+        self.rows = self.likelihood._rows(data)
+        # What BIC charges for one cluster, in nats.
+        self.penalty = 0.5 * (self.likelihood._n_parameters() + 1) * math.log(chain.n)
+
+    def fits(self, stats: Array) -> Array:
+        """Return each row's log density under each stat."""
+        atoms, count = self.chain.summarise(stats, predictive=True), len(stats)
+        return mixture_log_density(self.rows, atoms, np.ones(count), np.arange(count))
+
+    def log_weights(self, counts: Array, fits: Array) -> Array:
+        """Return the log weights for each row, or one line for all if there are no groups."""
+        if self.data.groups is None:
+            return np.log(_weights(counts))[None]
+        # A small group's weights fit its rows by chance, so each row is left out of its own.
+        pulls = np.maximum(counts[:, 1 + self.data.groups].T, 1e-200)
+        pulls = np.maximum(pulls - softmax(fits + np.log(pulls), axis=1), _LEAST_PULL * pulls)
+        return np.log(pulls / pulls.sum(axis=1, keepdims=True))
+
+    def log_joint(self, stats: Array, counts: Array) -> Array:
+        """Return the log probability of each row together with each piece."""
+        fits = self.fits(stats)
+        return fits + self.log_weights(counts, fits)
+
+    def classify(self, atoms: Array, counts: Array, owners: Array) -> Array:
+        """Label the rows as the fitted model will."""
+        scores = mixture_log_density(self.rows, atoms, _weights(counts), owners, self.data.groups)
+        return scores.argmax(axis=1)
+
+    def refitted_log_density(self, stats: Array, counts: Array, a: int, b: int) -> Array:
+        """Score the rows with two clusters joined and the shared variance fitted again."""
+        owners, before = _join(np.arange(len(stats)), a, b), self.chain.model.shared.copy()
+        stats, counts = _pool(stats, owners), _pool(counts, owners)
+        self.chain.refit_shared(stats)
+        joint = self.log_joint(stats, counts)
+        self.chain.model.shared[:] = before
+        return logsumexp(joint, axis=1)
+
+    def weakest_pair(self, stats: Array, counts: Array, counted: Array) -> tuple[int, int] | None:
+        """Find the two clusters that fall furthest short of standing apart, if any do."""
+        chain, sizes, fits = self.chain, counts[:, 0], self.fits(stats)
+        log_weights = self.log_weights(counts, fits)
+        joint = (fits + log_weights)[counted]
+        total = logsumexp(joint, axis=1)
+        joint -= total[:, None]
+        chances = np.exp(joint)
+        affinity = chances.T @ joint
+        np.fill_diagonal(affinity, -np.inf)
+        partners = np.argsort(-affinity, axis=1)[:, : min(_PARTNERS, len(sizes) - 1)]
+        estimates, minor = chain.summarise(stats, predictive=False), _is_minor(sizes)
+        weakest, least = None, 1.0
+        for a, b in sorted({(min(a, b), max(a, b)) for a, row in enumerate(partners) for b in row}):
+            pair = [a, b]
+            apart = self.likelihood._separation(estimates[pair], sizes[pair], chain.model.shared)
+            gap = min(_CLEAR_SEPARATION - apart, _MOST_PENALTIES)
+            if (needed := max(gap, float(minor[pair].any())) * self.penalty) <= 0:
+                continue
+            if self.likelihood._shares_spread:
+                joined = self.refitted_log_density(stats, counts, a, b)[counted] - total
+            else:
+                union = self.fits(stats[[a]] + stats[b])[:, 0]
+                union += np.logaddexp(log_weights[:, a], log_weights[:, b])
+                others = np.log(np.maximum(1 - chances[:, a] - chances[:, b], 1e-15))
+                joined = np.logaddexp(others, union[counted] - total)
+            if -joined.sum() / needed < least:
+                weakest, least = (a, b), -joined.sum() / needed
+        return weakest
+
+    def join_pieces(self, stats: Array, counts: Array, counted: Array) -> Array:
+        """Return the cluster that owns each piece."""
+        owners = np.arange(len(stats))
+        while owners.any() and (
+            pair := self.weakest_pair(_pool(stats, owners), _pool(counts, owners), counted)
+        ):
+            owners = _join(owners, *pair)
+            if self.likelihood._shares_spread:
+                self.chain.refit_shared(_pool(stats, owners))
+        return owners
+
+    def finish(self, stats: Array, counts: Array, owners: Array) -> Consensus:
+        """Drop the clusters that win too few rows, and put the rest in order."""
+        atoms = self.chain.summarise(stats, predictive=True)
+        while True:
+            labels = self.classify(atoms, counts, owners)
+            won = np.bincount(labels, minlength=owners.max() + 1)
+            if won.min() >= max(1, _least_size(won)):
+                break
+            kept = owners != won.argmin()
+            stats, counts, atoms = stats[kept], counts[kept], atoms[kept]
+            owners = np.unique(owners[kept], return_inverse=True)[1]
+        owners = _rank_clusters(self.likelihood._features(self.data), labels)[owners]
+        pieces = (self.classify(atoms, counts, owners), atoms, _weights(counts), owners)
+        stats, counts = _pool(stats, owners), _pool(counts, owners)
+        merit = logsumexp(self.log_joint(stats, counts), axis=1).sum() - len(stats) * self.penalty
+        estimates = self.chain.summarise(stats, predictive=False)
+        return Consensus(*pieces, stats, counts[:, 0], estimates, merit)
+
+    def tidy(self, partition: Array, spike_chances: Array | None, join: bool = True) -> Consensus:
+        """Name clusters from a partition. Those with most of their rows at the spike become it."""
+        if spike_chances is not None:
+            spiked = np.bincount(partition, spike_chances - 0.5) > 0
+            partition = np.where(spiked[partition], -1, partition)
+        stats, counts = self.chain.average_near(partition)
+        kept = counts[:, 0] >= _least_size(counts[:, 0])
+        if not join:
+            return self.finish(stats[kept], counts[kept], np.arange(kept.sum()))
+        # The rows of slivers fit nowhere else, and must not sway which clusters are joined.
+        counted = kept[self.log_joint(stats, counts).argmax(axis=1)]
+        stats, counts = stats[kept], counts[kept]
+        return self.finish(stats, counts, self.join_pieces(stats, counts, counted))
 
 
-def _tidy(chain: ExchangeableChain, data: Data, partition: Array) -> Consensus:
-    likelihood = chain.likelihood
-    rows = likelihood._rows(data)
-    stats, sizes = chain.average_near(partition)
-    kept = sizes >= _least_size(sizes)
-    # The rows of slivers fit nowhere else, and must not sway which clusters are joined.
-    counted = kept[_log_joint(chain, rows, stats, sizes).argmax(axis=1)]
-    stats, sizes, owners = stats[kept], sizes[kept], np.arange(kept.sum())
-    while owners.any() and (
-        pair := _weakest_pair(chain, rows, _pool(stats, owners), _pool(sizes, owners), counted)
-    ):
-        owners = _join(owners, *pair)
-        if likelihood._shares_spread:
-            chain.refit_shared(_pool(stats, owners))
-
-    atoms = chain.summarise(stats, predictive=True)
-    while True:
-        labels = mixture_log_density(rows, atoms, sizes / sizes.sum(), owners).argmax(axis=1)
-        counts = np.bincount(labels, minlength=owners.max() + 1)
-        if counts.min() >= max(1, _least_size(counts)):
-            break
-        kept = owners != counts.argmin()
-        stats, sizes, atoms = stats[kept], sizes[kept], atoms[kept]
-        owners = np.unique(owners[kept], return_inverse=True)[1]
-
-    owners, weights = (
-        _rank_clusters(likelihood._features(data), labels)[owners],
-        sizes / sizes.sum(),
-    )
-    labels = mixture_log_density(rows, atoms, weights, owners).argmax(axis=1)
-    stats, sizes = _pool(stats, owners), _pool(sizes, owners)
-    fit = logsumexp(_log_joint(chain, rows, stats, sizes * chain.n / sizes.sum()), axis=1).sum()
-    estimates = chain.summarise(stats, predictive=False)
-    return Consensus(labels, atoms, weights, owners, estimates, fit - len(sizes) * _penalty(chain))
-
-
-def name_clusters(chain: ExchangeableChain, data: Data, draws: Array) -> Consensus:
+def name_clusters(
+    chain: MixtureChain, data: Data, draws: Array, spike_chances: Array | None = None
+) -> Consensus:
     """Summarise label draws of shape (draw, row). This uses up the chain."""
+    namer = _Namer(chain, data)
     coarse, fine = (search_partition(draws, loss, thorough=False) for loss in ("vi", "binder"))
-    found = _tidy(chain, data, coarse)
+    found = namer.tidy(coarse, spike_chances)
     # Variation of information lumps clusters that overlap, however sure the posterior is of them.
     n_coarse, n_fine = ((~_is_minor(np.bincount(labels))).sum() for labels in (coarse, fine))
     if n_coarse < n_fine:
-        other = _tidy(chain, data, fine)
+        other = namer.tidy(fine, spike_chances)
         if len(other.estimates) > len(found.estimates) and other.merit > found.merit:
             return other
     return found
+
+
+def name_topics(
+    chain: MixtureChain, data: Data, draw: Array, spike_chances: Array | None
+) -> Consensus:
+    """Name the clusters of one draw, joining none. This uses up the chain.
+
+    A word's topic is so uncertain that a consensus would lump topics, and BIC would charge each
+    for the whole vocabulary.
+    """
+    return _Namer(chain, data).tidy(draw, spike_chances, join=False)

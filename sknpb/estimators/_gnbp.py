@@ -4,11 +4,11 @@ from ..likelihoods._base import Likelihood
 from ..numerics._types import Seed
 from ..priors import GeneralizedNB
 from ._docs import with_shared_docs
-from ._mixture import BaseMixture
+from ._exchangeable import ExchangeableMixture
 
 
 @with_shared_docs
-class GNBPMixture(BaseMixture):
+class GNBPMixture(ExchangeableMixture):
     """A mixture that learns its number of clusters, in place of ``GaussianMixture``.
 
     The prior on the partition is Zhou's generalized negative binomial process,

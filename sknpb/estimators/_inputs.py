@@ -10,8 +10,8 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._checks import is_missing
+from .._labels import check_groups
 from ..numerics._types import Array
-from ..posterior._partition import first_appearance
 
 # Each kind of structure maps to its column in X, to KEYWORD, or to None if the fit had none.
 Layout = dict[str, int | str | None]
@@ -36,34 +36,6 @@ def check_exposure(values: Any, n: int) -> Array:
             "Drop the rows that were not observed."
         )
     return exposure
-
-
-def check_groups(values: Any, n: int, name: str = "groups") -> Array:
-    """Return one hashable label for each of n rows."""
-    if isinstance(values, list | tuple):
-        groups = np.fromiter(values, dtype=object)  # or NumPy would turn numbers and NaN into text
-    else:
-        groups = np.asarray(values)
-    if groups.shape not in ((n,), (n, 1)):
-        raise ValueError(f"{name} needs one label for each of {n} rows; got shape {groups.shape}.")
-    groups = groups.ravel()
-    missing = list(map(is_missing, groups)) if groups.dtype == object else groups != groups
-    if np.any(missing):
-        raise ValueError(
-            f"Row {np.argmax(missing)} has no label in {name}. Label it, or drop such rows."
-        )
-    return groups
-
-
-def number_groups(groups: Array) -> Array:
-    """Number checked groups from 0, in order of first appearance."""
-    if groups.dtype != object:
-        return first_appearance(groups)
-    codes: dict[Any, int] = {}
-    try:
-        return np.array([codes.setdefault(group, len(codes)) for group in groups])
-    except TypeError as error:
-        raise ValueError(f"groups must be labels such as numbers or strings: {error}.") from None
 
 
 _CHECKS: dict[str, Callable[[Any, int], Array]] = {

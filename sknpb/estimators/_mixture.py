@@ -1,8 +1,6 @@
-"""The methods and attributes of a fitted exchangeable mixture."""
+"""The methods and attributes of a fitted mixture."""
 
 import functools
-from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,30 +13,19 @@ from .._checks import check_count, check_weights
 from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng, Seed
-from ..priors._base import ExchangeablePrior
 from ..samplers._sweep import default_moves
 from ._base import BaseChainEstimator
-from ._chains import Chain, Monitor
-from ._consensus import name_clusters
+from ._consensus import Consensus
 from ._inputs import KEYWORD, check_exposure, fill_gaps, resolve_keyword, restore_columns
-from ._start import resume_chain, start_chain
 
 
 class BaseMixture(DensityMixin, BaseChainEstimator):
-    """A mixture under an exchangeable prior. Subclasses supply the prior."""
+    """A mixture of rows that are independent given the clusters. Subclasses supply the chains."""
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"exposure": True}
     __metadata_request__predict: ClassVar[dict[str, bool]] = {"exposure": True}
     __metadata_request__predict_proba: ClassVar[dict[str, bool]] = {"exposure": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"exposure": True}
-
-    @abstractmethod
-    def _make_prior(self) -> ExchangeablePrior:
-        """Return a prior that no one else holds."""
-
-    def _bind_model(self) -> Any:
-        self._prior = self._make_prior()
-        return tuple(self._prior._state()), self._limit
 
     def _encode(self, values: Array, structure: dict[str, Any]) -> Data:
         return self._likelihood._encode(values, structure["exposure"])
@@ -49,40 +36,29 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         # term is for factoring covariances.
         return (default_moves(n).gibbs + n / 10) * (size + 50) + 16 * size**1.5
 
-    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        model = (self._likelihood, self._prior, data, self._limit)
-        return functools.partial(start_chain, *model, guess, seed)
-
-    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
-        return functools.partial(
-            resume_chain, self._likelihood, self._prior, data, self._limit, saved
-        )
-
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Array:
         return self._cluster_scores(self._encode(values, structure)).argmax(axis=1)
 
-    def _summarise(self, data: Data) -> None:
-        chain = self._resumer(data, self._saved[0])()
-        found = name_clusters(chain, data, self.posterior_._draws)
+    def _keep_clusters(self, found: Consensus) -> None:
         self._pieces = (found.atoms, found.atom_weights, found.owners)
-        self.labels_ = found.labels
-        self.n_clusters_ = len(found.estimates)
-        self.weights_ = np.bincount(found.owners, found.atom_weights)
-        self.means_, self.covariances_, self.precisions_ = self._likelihood._moments(
-            found.estimates
-        )
+        self.labels_, self.n_clusters_ = found.labels, len(found.estimates)
+        self.weights_ = found.sizes / found.sizes.sum()
+        moments = self._likelihood._moments(found.estimates)
+        self.means_, self.covariances_, self.precisions_ = moments
 
     def _cluster_scores(self, data: Data) -> Array:
-        return mixture_log_density(self._likelihood._rows(data), *self._pieces)
+        return mixture_log_density(self._likelihood._rows(data), *self._pieces, data.groups)
 
     def _predictive(self) -> tuple[Array, Array]:
         """Pool the kept draws' predictive mixtures; return their atoms and weights."""
         weights, atoms = zip(*(pair for chain in self._mixtures for pair in chain), strict=True)
         pooled = np.concatenate(weights) / len(weights)
-        return np.concatenate(atoms)[pooled > 0], pooled[pooled > 0]
+        possible = pooled.reshape(len(pooled), -1).any(axis=1)
+        return np.concatenate(atoms)[possible], pooled[possible]
 
     def _log_density(self, data: Data) -> Array:
-        return mixture_log_density(self._likelihood._rows(data), *self._predictive())[:, 0]
+        rows = self._likelihood._rows(data)
+        return mixture_log_density(rows, *self._predictive(), None, data.groups)[:, 0]
 
     def fit(self, X: ArrayLike, y: Any = None, *, exposure: ArrayLike | None = None) -> Self:
         """Draw from the posterior. If this fails or is interrupted, an earlier fit is kept.
@@ -215,19 +191,34 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
             Their clusters, drawn from :meth:`predict_proba`.
         """
         check_is_fitted(self)
-        n, rng = check_count(n_samples, "n_samples"), self._rng(random_state)
-        source = self._layout["exposure"]
-        resolve_keyword("exposure", None if source is None else KEYWORD, exposure)
+        return self._draw_rows(
+            self._rng(random_state), check_count(n_samples, "n_samples"), exposure
+        )
+
+    def _draw_rows(
+        self,
+        rng: Rng,
+        n: int,
+        exposure: Any,
+        names: Array | None = None,
+        groups: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """Draw rows, for any groups with these names and numbers."""
+        resolve_keyword("exposure", None if self._layout["exposure"] is None else KEYWORD, exposure)
         exposure = None if exposure is None else check_exposure(exposure, n)
-        width = self.n_features_in_ - isinstance(source, int)
+        width = self.n_features_in_ - sum(isinstance(x, int) for x in self._layout.values())
         atoms, weights = self._predictive()
-        picks = rng.choice(len(atoms), size=n, p=weights)
+        if groups is None:
+            picks = rng.choice(len(atoms), size=n, p=weights)
+        else:  # each group's cumulative weights run from its number to the next
+            picks = np.searchsorted(np.cumsum(weights.T), groups + rng.random(n))
+            picks = np.clip(picks - groups * len(atoms), 0, len(atoms) - 1)
         blank = Data(np.full((n, width), np.nan), exposure)
         values = self._likelihood._complete(rng, blank, atoms, picks)
-        scores = self._cluster_scores(Data(values, exposure))
+        scores = self._cluster_scores(Data(values, exposure, groups))
         labels = (scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
-        X = restore_columns(self._likelihood._decode(values), {"exposure": exposure}, self._layout)
-        return X, labels
+        structure = {"exposure": exposure, "groups": names}
+        return restore_columns(self._likelihood._decode(values), structure, self._layout), labels
 
     def impute(
         self,
@@ -253,7 +244,10 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         ndarray of shape (n_samples, n_features)
             `X` with no cell missing.
         """
-        values, structure = self._read_values(X, exposure=exposure)
+        return self._impute(X, draw, random_state, exposure=exposure)
+
+    def _impute(self, X: Any, draw: bool, random_state: Seed, **keywords: Any) -> Array:
+        values, structure = self._read_values(X, **keywords)
         data, rng = self._encode(values, structure), self._rng(random_state) if draw else None
         incomplete = np.isnan(data.values).any(axis=1)
         guess = data.values.copy()
@@ -265,10 +259,9 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
     def _fill(self, data: Data, rng: Rng | None) -> Array:
         likelihood, (atoms, weights) = self._likelihood, self._predictive()
         rows, total = likelihood._rows(data), self._log_density(data)
-        chances = (
-            np.exp(mixture_log_density(rows, atoms[k : k + 1], weights[k : k + 1])[:, 0] - total)
-            for k in range(len(atoms))
-        )
+        parts = zip(atoms[:, None], weights[:, None], strict=True)
+        fits = (mixture_log_density(rows, *part, None, data.groups)[:, 0] for part in parts)
+        chances = (np.exp(fit - total) for fit in fits)
         if rng is None:
             pairs = zip(chances, atoms, strict=True)
             means = (chance[:, None] * likelihood._expect(data, atom) for chance, atom in pairs)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._labels import number_groups
 from ..likelihoods._base import Data
 from ..numerics._types import Array
 from ..samplers._gos_chain import Series
-from ._inputs import number_groups
 
 
 def lengths_or_target(X: Any, y: Any, lengths: Any) -> Any:

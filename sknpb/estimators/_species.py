@@ -7,11 +7,11 @@ from ..numerics._types import Seed
 from ..priors import Dirichlet
 from ..priors._base import ExchangeablePrior
 from ._docs import with_shared_docs
-from ._mixture import BaseMixture
+from ._exchangeable import ExchangeableMixture
 
 
 @with_shared_docs
-class SpeciesSamplingMixture(BaseMixture):
+class SpeciesSamplingMixture(ExchangeableMixture):
     """A mixture that learns its number of clusters under a prior of your choice.
 
     Parameters

@@ -13,8 +13,8 @@ from ..samplers._exchangeable import ExchangeableChain
 from ._chains import Monitor, Pacer
 
 # Large data are first explored through a sample of this many rows, where sweeps are cheap.
-_PILOT_ROWS = 2000
-_PILOT_SWEEPS = 100
+PILOT_ROWS = 2000
+PILOT_SWEEPS = 100
 _BLOCK_ROWS = 2**16
 
 
@@ -39,6 +39,24 @@ def seed_labels(rng: Rng, features: Array, sizes: Array | None = None) -> Array:
     return labels
 
 
+def pilot_sample(rng: Rng, data: Data) -> Data:
+    """Pick the rows on which a chain first runs."""
+    return data.take(np.sort(rng.choice(len(data.values), PILOT_ROWS, replace=False)))
+
+
+def draw_labels(
+    rng: Rng, likelihood: Likelihood, data: Data, weights: Array, atoms: Array
+) -> Array:
+    """Draw each row's atom from a mixture, whose weights have a column for each of any groups."""
+    labels = np.empty(len(data.values), dtype=np.int64)
+    for start in range(0, len(labels), _BLOCK_ROWS):
+        block = slice(start, start + _BLOCK_ROWS)
+        part, owners = data.take(block), np.arange(len(atoms))
+        fits = mixture_log_density(likelihood._rows(part), atoms, weights, owners, part.groups)
+        labels[block] = (fits + rng.gumbel(size=fits.shape)).argmax(axis=1)
+    return labels
+
+
 def start_chain(
     likelihood: Likelihood,
     prior: ExchangeablePrior,
@@ -51,21 +69,15 @@ def start_chain(
     """Start a chain from guessed labels, or else from its own cheap clustering."""
     rng = np.random.default_rng(seed)
     chain = ExchangeableChain(likelihood, prior, data, limit, rng)
-    if guess is not None or chain.n <= 2 * _PILOT_ROWS:
+    if guess is not None or chain.n <= 2 * PILOT_ROWS:
         chain.start(seed_labels(rng, likelihood._features(data)) if guess is None else guess)
         return chain
-    sample = data.take(np.sort(rng.choice(chain.n, _PILOT_ROWS, replace=False)))
+    sample = pilot_sample(rng, data)
     pilot = start_chain(likelihood, prior, sample, limit, None, rng, monitor)
-    Pacer(pilot, monitor, counted=False).discard(_PILOT_SWEEPS)
+    Pacer(pilot, monitor, counted=False).discard(PILOT_SWEEPS)
     # Rows unlike any in the sample go to the last atom, a new cluster.
     weights, atoms = pilot.predictive(rng)
-    labels = np.empty(chain.n, dtype=np.int64)
-    for start in range(0, chain.n, _BLOCK_ROWS):
-        block = slice(start, start + _BLOCK_ROWS)
-        rows = likelihood._rows(data.take(block))
-        fits = mixture_log_density(rows, atoms, weights, np.arange(len(atoms)))
-        labels[block] = (fits + rng.gumbel(size=fits.shape)).argmax(axis=1)
-    chain.start(labels, pilot.model.shared)
+    chain.start(draw_labels(rng, likelihood, data, weights, atoms), pilot.model.shared)
     return chain
 
 

@@ -10,6 +10,8 @@ from .._checks import check_hyperprior, check_number, is_auto
 from ..numerics._types import Array, Rng
 
 FIXED = (0.0, 0.0)  # stands for the prior of a hyperparameter that is not learned
+# A predictive that rests on this many rows stands for known parameters, and the second for zero.
+CERTAIN, ALL_BUT_ZERO = 1e15, 1e-300
 
 
 class Data(NamedTuple):
@@ -17,10 +19,23 @@ class Data(NamedTuple):
 
     values: Array  # (n, d) C-ordered floats, NaN where missing
     exposure: Array | None = None
+    groups: Array | None = None  # numbers from 0, which no likelihood reads
 
     def take(self, index: Any) -> "Data":
         """Select rows."""
-        return Data(self.values[index], None if self.exposure is None else self.exposure[index])
+        return Data(self.values[index], *(None if x is None else x[index] for x in self[1:]))
+
+
+class FixedAtom(NamedTuple):
+    """One distribution of rows, in the user's units. None takes the likelihood's default."""
+
+    mean: Any
+    covariance: Any
+
+    def refuse_covariance(self, name: str) -> None:
+        """Raise an error if there is a covariance, for a likelihood whose mean implies it."""
+        if self.covariance is not None:
+            raise ValueError(f"The {name} likelihood has no use for spike_covariance. Remove it.")
 
 
 def check_counts(X: Array, name: str) -> None:
@@ -62,6 +77,11 @@ class Likelihood(BaseEstimator, ABC):
 
     @property
     def _takes_counts(self) -> bool:
+        return False
+
+    @property
+    def _is_sparse(self) -> bool:
+        """Whether a row is one symbol, which says next to nothing of its cluster by itself."""
         return False
 
     @property
@@ -109,6 +129,10 @@ class Likelihood(BaseEstimator, ABC):
     @abstractmethod
     def _n_parameters(self) -> int:
         """Count the free parameters of one cluster."""
+
+    @abstractmethod
+    def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
+        """Check a user's atom, and lay it out as drawn parameters or as a predictive."""
 
     def _conjugate(self, shared: Array) -> Array:
         """Return the nearest ``shared`` under which `summarise_atom` predicts exactly."""

@@ -9,18 +9,20 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import gammaln
 
-from .._checks import is_auto, is_missing
+from .._checks import check_vector, is_auto
+from .._labels import sorted_labels
 from ..numerics._types import Array, Rng
-from ._base import Data, Likelihood, check_counts, column_means, diagonal_moments
+from ._base import (
+    ALL_BUT_ZERO,
+    CERTAIN,
+    Data,
+    FixedAtom,
+    Likelihood,
+    check_counts,
+    column_means,
+    diagonal_moments,
+)
 from ._categorical_kernels import TokenModel, TokenRows
-
-
-def _sorted_symbols(column: Iterable[Any]) -> list[Any]:
-    symbols = [symbol for symbol in dict.fromkeys(column) if not is_missing(symbol)]
-    try:
-        return sorted(symbols)
-    except TypeError:
-        return sorted(symbols, key=lambda symbol: (type(symbol).__name__, repr(symbol)))
 
 
 class Categorical(Likelihood):
@@ -79,6 +81,10 @@ class Categorical(Likelihood):
     def _takes_counts(self) -> bool:
         return bool(self.counts)
 
+    @property
+    def _is_sparse(self) -> bool:
+        return not self.counts and self._n_columns == 1
+
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
         self._start, self._prior = self._hyperparameter("concentration", 1.0, (1.0, 1.0))
         self._n_columns = X.shape[1]
@@ -107,7 +113,7 @@ class Categorical(Likelihood):
 
     def _find_symbols(self, X: Array) -> list[list[Any]]:
         if is_auto(self.categories):
-            symbols = [_sorted_symbols(column.tolist()) for column in X.T]
+            symbols = [sorted_labels(column.tolist()) for column in X.T]
             if not all(symbols):
                 raise ValueError(
                     f"Column {symbols.index([])} has no symbols. Drop it, or list its symbols "
@@ -134,7 +140,7 @@ class Categorical(Likelihood):
         for j, symbols in enumerate(self._symbols):
             codes, column = {symbol: code for code, symbol in enumerate(symbols)}, X[:, j].tolist()
             values[:, j] = [codes.get(symbol, math.nan) for symbol in column]
-            unknown = _sorted_symbols(column[i] for i in np.flatnonzero(np.isnan(values[:, j])))
+            unknown = sorted_labels(column[i] for i in np.flatnonzero(np.isnan(values[:, j])))
             problem = f"Column {j} has symbols that the model does not know, such as {unknown[:3]}"
             if unknown and not is_auto(self.categories):
                 raise ValueError(f"{problem}. Add them to categories.")
@@ -186,6 +192,22 @@ class Categorical(Likelihood):
 
     def _traced(self) -> dict[str, tuple[int, float]]:
         return {"categorical_concentration": (0, 1.0)} if self._prior[0] else {}
+
+    def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
+        atom.refuse_covariance("Categorical")
+        widths = np.diff(self._edges)
+        chances = np.repeat(1 / widths, widths) if atom.mean is None else atom.mean
+        chances = check_vector(chances, "spike_mean", widths.sum())
+        totals = np.add.reduceat(chances, self._edges[:-1])
+        if chances.min() < 0 or not np.allclose(totals, 1):
+            raise ValueError(
+                "spike_mean must list probabilities as a line of means_ does, summing to 1 for "
+                f"each column of symbols or for a row of counts; got {atom.mean!r}."
+            )
+        chances = np.maximum(chances / np.repeat(totals, widths), ALL_BUT_ZERO)
+        if predictive:
+            return np.concatenate([[1.0], chances * CERTAIN, np.full(len(widths), CERTAIN)])
+        return np.concatenate([[0.0], np.log(chances), np.zeros(len(widths))])
 
     def _features(self, data: Data) -> Array:
         values = data.values

@@ -90,6 +90,23 @@ def _log_predictive(model: TokenModel, row: int, stat: Array, cache: Array, memb
     return total
 
 
+@implements(interface.weigh_predictives, TokenModel)
+def _weigh_predictives(
+    model: TokenModel, row: int, own: int, stats: Array, caches: Array, weights: Array, work: Array
+) -> float:
+    rows = model.rows
+    entry, size = rows.starts[row], rows.edges[-1]
+    if len(rows.edges) > 2 or rows.totals[row, 0] != 1 or rows.starts[row + 1] != entry + 1:
+        return interface.weigh_by_logs(model, row, own, stats, caches, weights, work)
+    token, prior, total = rows.tokens[entry], model.shared[0], 0.0
+    for k in range(len(weights)):
+        member = 1.0 if k == own else 0.0
+        chance = max(stats[k, token] - member, 0.0) + prior
+        weights[k] *= chance / (max(stats[k, size] - member, 0.0) + prior * size)
+        total += weights[k]
+    return total
+
+
 @implements(interface.draw_atom, TokenModel)
 def _draw_atom(model: TokenModel, rng: Rng, stat: Array, atom: Array) -> None:
     edges, atom[0] = model.rows.edges, 0.0

@@ -1,11 +1,14 @@
 """What the likelihoods for real-valued rows share on the Python side."""
 
+from typing import Any
+
 import numpy as np
 
+from .._checks import check_vector
 from ..numerics._linalg import unpack
 from ..numerics._types import Array, Rng
-from ._base import Data, Likelihood, column_means, diagonal_moments
-from ._elliptical_models import NU
+from ._base import Data, FixedAtom, Likelihood, column_means, diagonal_moments
+from ._elliptical_models import NU, TAIL
 from ._elliptical_rows import MEAN, EllipticalRows, fill_draws, fill_means, make_rows
 
 # Sums of squares of larger scaled values could overflow.
@@ -51,6 +54,33 @@ class EllipticalLikelihood(Likelihood):
     def _features(self, data: Data) -> Array:
         missing = np.isnan(data.values)
         return np.where(missing, column_means(data.values), data.values)
+
+    def _scaled_matrix(self, given: Any, name: str) -> Array:
+        """Check a covariance, and return it as a matrix on the kernels' scale."""
+        d = len(self._scale)
+        if np.ndim(given) < 2:
+            length = 1 if self._structure == "spherical" else d
+            matrix = np.eye(d) * check_vector(given, name, length, positive=True)
+            return matrix / np.outer(self._scale, self._scale)
+        matrix = np.asarray(given, dtype=float)
+        if self._dense and matrix.shape == (d, d) and np.isfinite(matrix).all():
+            matrix = matrix / np.outer(self._scale, self._scale)
+            if np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0:
+                return matrix
+        raise ValueError(
+            f"{name} must be a positive number, {d} of them, or, for covariance_type "
+            f"'full' or 'tied', a symmetric positive definite {d} by {d} matrix; got {given!r}."
+        )
+
+    def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
+        d = len(self._scale)
+        mean = check_vector(0.0 if atom.mean is None else atom.mean, "spike_mean", d)
+        covariance = 1.0 if atom.covariance is None else atom.covariance
+        factor = np.linalg.inv(
+            np.linalg.cholesky(self._scaled_matrix(covariance, "spike_covariance"))
+        )
+        entries = factor[np.tril_indices(d)] if self._dense else np.diag(factor)
+        return np.concatenate([[shared[TAIL], 0.0], (mean - self._centre) / self._scale, entries])
 
     def _separation(self, atoms: Array, sizes: Array, shared: Array) -> float:
         d = len(self._scale)

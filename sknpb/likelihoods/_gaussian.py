@@ -103,23 +103,6 @@ class Gaussian(EllipticalLikelihood):
             return start, check_pair(value, name)
         return check_number(value, name, low), FIXED
 
-    def _given_scale(self) -> Array:
-        """Return `covariance_prior` as a matrix on the kernels' scale."""
-        given, d = self.covariance_prior, len(self._scale)
-        if np.ndim(given) < 2:  # type: ignore[arg-type]
-            length = 1 if self._structure == "spherical" else d
-            matrix = np.eye(d) * check_vector(given, "covariance_prior", length, positive=True)
-            return matrix / np.outer(self._scale, self._scale)
-        matrix = np.asarray(given, dtype=float)
-        if self._dense and matrix.shape == (d, d) and np.isfinite(matrix).all():
-            matrix = matrix / np.outer(self._scale, self._scale)
-            if np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0:
-                return matrix
-        raise ValueError(
-            f"covariance_prior must be a positive number, {d} of them, or, for covariance_type "
-            f"'full' or 'tied', a symmetric positive definite {d} by {d} matrix; got {given!r}."
-        )
-
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
         d, learn_scale = X.shape[1], _learned(self.covariance_prior)
         self._structure = covariance_type
@@ -137,7 +120,9 @@ class Gaussian(EllipticalLikelihood):
         tail, tail_prior = self._tail()
         kappa, kappa_prior = self._setting("mean_precision_prior", 0.1, _MEAN_PRECISION_PRIOR, 0)
         nu, nu_prior = self._setting("degrees_of_freedom_prior", least + 4, _DEGREES_PRIOR, least)
-        scale = 0.1 * nu * np.eye(d) if learn_scale else self._given_scale()
+        scale = 0.1 * nu * np.eye(d)
+        if not learn_scale:
+            scale = self._scaled_matrix(self.covariance_prior, "covariance_prior")
         if self._dense:
             lower = np.tril_indices(d)
             vectors = [np.full(d, 0.1), scale[lower]]

@@ -14,9 +14,10 @@ A *cache* holds whatever makes predictions from a stat quick.
 An *atom* describes one distribution of rows: drawn parameters, or a posterior predictive.
 """
 
+import math
 from typing import Any
 
-from ..numerics._jit import generic, inline_generic
+from ..numerics._jit import generic, implements, inline, inline_generic
 from ..numerics._types import Array, Rng
 
 # Rows are scored in tiles of this many, which fit the first-level cache.
@@ -45,6 +46,36 @@ def prepare(model: Any, stat: Array, cache: Array, members: bool) -> None:
 def log_predictive(model: Any, row: int, stat: Array, cache: Array, member: bool) -> float:
     """Return a row's log density given the stat's other rows, up to a term for that row."""
     raise NotImplementedError
+
+
+@inline_generic
+def weigh_predictives(
+    model: Any, row: int, own: int, stats: Array, caches: Array, weights: Array, work: Array
+) -> float:
+    """Multiply each weight by the row's predictive density, up to one factor; return their sum.
+
+    The row is in stat `own`. A likelihood implements this only if it can save on logs. For one
+    that `_is_sparse`, the factor must be 1.
+    """
+    raise NotImplementedError
+
+
+@inline
+@implements(weigh_predictives, object)
+def weigh_by_logs(
+    model: Any, row: int, own: int, stats: Array, caches: Array, weights: Array, work: Array
+) -> float:
+    """Do so through `log_predictive`."""
+    high, total = -math.inf, 0.0
+    for k in range(len(weights)):
+        if weights[k] > 0:
+            work[k] = log_predictive(model, row, stats[k], caches[k], k == own)
+            high = max(high, work[k])
+    for k in range(len(weights)):
+        if weights[k] > 0:
+            weights[k] *= math.exp(work[k] - high)
+            total += weights[k]
+    return total
 
 
 @generic

@@ -12,7 +12,7 @@ from ..numerics._jit import implements, kernel
 from ..numerics._random import draw_gamma
 from ..numerics._types import Array, Rng
 from . import _interface as interface
-from ._base import FIXED, Data
+from ._base import FIXED, Data, FixedAtom
 from ._elliptical import EllipticalLikelihood
 from ._elliptical_models import COUNT, SUM, WEIGHT, LocationModel, scatter_mean
 from ._elliptical_rows import DF, MEAN, SEPARATE, make_rows
@@ -187,6 +187,11 @@ class GaussianLocation(EllipticalLikelihood):
         return LocationModel(
             rows, self._start.copy(), widths, self._priors.copy(), np.zeros((1, d)), d
         )
+
+    def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
+        if atom.covariance is None and not is_auto(self.noise_variance):
+            atom = atom._replace(covariance=self.noise_variance)
+        return super()._fixed_atom(atom, shared, predictive=predictive)
 
     def _n_parameters(self) -> int:
         return len(self._scale)

@@ -15,11 +15,13 @@ _BATCH = 32
 
 
 @jit
-def _accumulate(rows: Any, atoms: Array, log_weights: Array, groups: Array, out: Array) -> None:
-    """Write at ``out[i, g]`` the log of the weighted sum of row i's densities in group g."""
-    n_groups = out.shape[1]
+def _accumulate(
+    rows: Any, atoms: Array, log_weights: Array, owners: Array, groups: Array, out: Array
+) -> None:
+    """Write at ``out[i, c]`` the log of the weighted sum of row i's densities under c's atoms."""
+    n_owners, grouped = out.shape[1], len(groups) > 0
     table = np.empty((_BATCH, TILE))
-    highs, totals = np.empty((n_groups, TILE)), np.empty((n_groups, TILE))
+    highs, totals = np.empty((n_owners, TILE)), np.empty((n_owners, TILE))
     for start in range(0, rows.n, TILE):
         width = min(TILE, rows.n - start)
         highs.fill(-1e300)
@@ -28,26 +30,39 @@ def _accumulate(rows: Any, atoms: Array, log_weights: Array, groups: Array, out:
             batch = atoms[first : first + _BATCH]
             log_densities(rows, batch, start, start + width, table)
             for k in range(len(batch)):
-                high, total = highs[groups[first + k]], totals[groups[first + k]]
-                values, log_weight = table[k], log_weights[first + k]
+                high, total = highs[owners[first + k]], totals[owners[first + k]]
+                values, log_weight = table[k], 0.0 if grouped else log_weights[first + k, 0]
+                for t in range(width if grouped else 0):
+                    values[t] += log_weights[first + k, groups[start + t]]
                 for t in range(width):
                     value = values[t] + log_weight
                     smaller = exp_negative(-abs(value - high[t]))
                     total[t] = total[t] * smaller + 1 if value > high[t] else total[t] + smaller
                     high[t] = max(high[t], value)
         for t in range(width):
-            for g in range(n_groups):
-                out[start + t, g] = highs[g, t] + math.log(totals[g, t])
+            for c in range(n_owners):
+                out[start + t, c] = highs[c, t] + math.log(totals[c, t])
 
 
 def mixture_log_density(
-    rows: Any, atoms: Array, weights: Array, groups: Array | None = None
+    rows: Any,
+    atoms: Array,
+    weights: Array,
+    owners: Array | None = None,
+    groups: Array | None = None,
 ) -> Array:
-    """Return each row's log density under the weighted atoms, one column for each group."""
-    groups = np.zeros(len(atoms), dtype=np.int64) if groups is None else groups
-    out = np.empty((rows.n, groups.max() + 1))
+    """Return each row's log density under the weighted atoms, one column for each owner of atoms.
+
+    Given each row's group, the weights have a column for each group.
+    """
+    owners = np.zeros(len(atoms), dtype=np.int64) if owners is None else owners
+    out = np.empty((rows.n, owners.max() + 1))
     with np.errstate(divide="ignore"):
-        log_weights = np.log(weights)
+        log_weights = np.log(np.reshape(weights, (len(atoms), -1)), order="C")
     # Copies, since arrays of a loaded model may be read-only, which would compile again.
-    _accumulate(rows, np.array(atoms, order="C"), log_weights, np.array(groups, np.int64), out)
+    owners, groups = (
+        np.array(owners, np.int64),
+        np.array([] if groups is None else groups, np.int64),
+    )
+    _accumulate(rows, np.array(atoms, order="C"), log_weights, owners, groups, out)
     return out

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from .._checks import check_number, check_vector
 from ..numerics import _linalg as la
 from ..numerics._jit import implements, kernel
 from ..numerics._random import draw_log_gamma
@@ -13,7 +14,16 @@ from ..numerics._slice import log_gamma_prior, log_target, slice_sample
 from ..numerics._special import log_rising
 from ..numerics._types import Array, Rng
 from . import _interface as interface
-from ._base import Data, Likelihood, check_counts, column_means, diagonal_moments
+from ._base import (
+    ALL_BUT_ZERO,
+    CERTAIN,
+    Data,
+    FixedAtom,
+    Likelihood,
+    check_counts,
+    column_means,
+    diagonal_moments,
+)
 
 
 class PoissonRows(NamedTuple):
@@ -233,6 +243,17 @@ class Poisson(Likelihood):
         names = [f"{name}_{j}" if d > 1 else name for name in ("shape", "rate") for j in range(d)]
         # The prefix keeps these apart from the hyperparameters of the partition prior.
         return {f"poisson_{name}": (j, 1.0) for j, name in enumerate(names) if self._priors[j, 0]}
+
+    def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
+        atom.refuse_covariance("Poisson")
+        rates = check_vector(
+            atom.mean if atom.mean is not None else 0.0, "spike_mean", len(self._typical)
+        )
+        check_number(rates.min(), "Each rate in spike_mean", closed=True)
+        rates = np.maximum(rates, ALL_BUT_ZERO)
+        if predictive:
+            return np.concatenate([[1.0], rates * CERTAIN, np.full(len(rates), CERTAIN)])
+        return np.concatenate([[0.0], np.log(rates), rates])
 
     def _features(self, data: Data) -> Array:
         roots = np.sqrt(data.values / _exposure(data))  # these have even variance

@@ -87,10 +87,10 @@ def generic(declaration: F, *, per_row: bool = False) -> F:
 
     @functools.wraps(declaration)
     def dispatch(state: Any, *args: Any) -> Any:
-        return table[type(state)](state, *args)
+        return (table.get(type(state)) or table[object])(state, *args)
 
     def choose(state: Any, *args: Any) -> Callable[..., Any] | None:
-        return table.get(state.instance_class)
+        return table.get(state.instance_class, table.get(object))
 
     overload(dispatch, {**_KERNEL_OPTIONS, "forceinline": per_row}, strict=False)(choose)
     _implementations[dispatch] = table
@@ -103,7 +103,10 @@ def inline_generic(declaration: F) -> F:
 
 
 def implements(declared: Callable[..., Any], *classes: type) -> Callable[[F], F]:
-    """Register the decorated function as the body of a generic kernel for `classes`."""
+    """Register the decorated function as the body of a generic kernel for `classes`.
+
+    The body for `object` serves every class that has none of its own.
+    """
 
     def register(function: F) -> F:
         _implementations[declared].update(dict.fromkeys(classes, function))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from .._labels import first_appearance
 from ..numerics._jit import jit, kernel
 from ..numerics._types import Array
 
@@ -112,12 +113,6 @@ def _descend(search: _Search, most_passes: int) -> None:
             changed = True
         if not changed:
             return
-
-
-def first_appearance(labels: Array) -> Array:
-    """Renumber labels from 0 in order of first appearance."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
 
 
 def search_partition(draws: Array, loss: str, *, thorough: bool) -> Array:

@@ -7,6 +7,7 @@ from ._finite import FiniteMixture
 from ._generalized_gamma import NormalizedGeneralizedGamma
 from ._generalized_nb import GeneralizedNB
 from ._gnedin import Gnedin
+from ._hierarchical import Hierarchical
 from ._pitman_yor import Dirichlet, PitmanYor
 from ._stirling import log_stirling
 
@@ -16,6 +17,7 @@ __all__ = [
     "FiniteMixture",
     "GeneralizedNB",
     "Gnedin",
+    "Hierarchical",
     "NormalizedGeneralizedGamma",
     "PitmanYor",
     "calibrate",

@@ -3,12 +3,13 @@
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from .._checks import check_count, check_hyperprior, check_number, is_auto, make_rng
 from ..numerics._special import log_rising
@@ -22,13 +23,13 @@ _RANGES = {POSITIVE: (0.0, math.inf), UNIT: (0.0, 1.0), BELOW_ONE: (-math.inf, 1
 cached_log_stirling = functools.lru_cache(maxsize=4)(log_stirling)
 
 
-def check_sizes(sizes: ArrayLike) -> Array:
-    """Return cluster sizes as positive integers."""
+def check_sizes(sizes: ArrayLike, name: str = "sizes", unit: str = "cluster") -> Array:
+    """Return sizes as positive integers."""
     array = np.asarray(sizes)
     valid = array.ndim == 1 and array.size and array.dtype.kind in "iuf"
     if not valid or not (np.isfinite(array) & (array >= 1) & (array == np.floor(array))).all():
         raise ValueError(
-            f"sizes must be a list of positive integers, one for each cluster; got {sizes!r}. "
+            f"{name} must be a list of positive integers, one for each {unit}; got {sizes!r}. "
             "From labels, use numpy.unique(labels, return_counts=True)[1]."
         )
     return array.astype(np.int64)
@@ -37,6 +38,12 @@ def check_sizes(sizes: ArrayLike) -> Array:
 def log_size_weights(sizes: Array, discount: float) -> float:
     """Return the part of a partition's log probability that depends on the sizes."""
     return sum(log_rising(1 - discount, size - 1) for size in sizes)
+
+
+def pmf_moments(pmf: Array) -> tuple[float, float]:
+    """Return the mean and variance of a count."""
+    k = np.arange(len(pmf))
+    return float(pmf @ k), float(pmf @ (k - pmf @ k) ** 2)
 
 
 class Prior(BaseEstimator, ABC):
@@ -80,6 +87,29 @@ class Prior(BaseEstimator, ABC):
         """Map a point of the unbounded space that `calibrate` searches to parameters."""
         return {name: math.exp(x) for name, x in point.items()}
 
+    def _check_size(self, n: Any) -> Any:
+        """Check the size of a sample, as `_mean_and_variance` takes it."""
+        return check_count(n, "n", 2)
+
+    def _unknowns(self) -> list[str]:
+        return [name for name in self._calibrated if name in self._learned()]
+
+    def _search(self, n: Any, wanted: int) -> Callable[..., Any]:
+        """Return the map from a point of that space, with `wanted` axes, to a fixed prior."""
+        names = self._unknowns()
+        if len(names) != wanted:
+            raise ValueError(
+                f"Matching the mean{' and the variance' * (wanted - 1)} takes exactly {wanted} of "
+                f"{self._calibrated} left at 'auto', but {self!r} leaves {len(names)}. Change "
+                "which are fixed, or whether a variance is given."
+            )
+
+        def build(*point: float) -> Any:
+            found = self._from_search(n, dict(zip(names, point, strict=True))) if names else {}
+            return clone(self).set_params(**found, **{f"{name}_prior": None for name in found})
+
+        return build
+
 
 class ExchangeablePrior(Prior):
     """A Gibbs-type prior: P(partition) = V(n, k) prod_c (1 - discount)_(size_c - 1)."""
@@ -107,13 +137,23 @@ class ExchangeablePrior(Prior):
         """Return a state from which to start a chain on n rows."""
         return self._state()
 
+    def _start_auxiliary(self, n: int) -> float:
+        return 0.0
+
     def _fixed_state(self) -> PriorState:
         self._check_fixed()
         return self._state()
 
     def _mean_and_variance(self, n: int) -> tuple[float, float]:
-        pmf, k = self.n_clusters_pmf(n), np.arange(n + 1)
-        return float(pmf @ k), float(pmf @ (k - pmf @ k) ** 2)
+        return pmf_moments(self.n_clusters_pmf(n))
+
+    def _most_clusters(self, most: int) -> int:
+        """Return `most`, or the prior's bound on the number of clusters if that is lower."""
+        return int(np.isfinite(self._log_v(self._state(), most, np.arange(1, most + 1))).sum())
+
+    def _limit_pmf(self, most: int) -> Array | None:
+        """Return the chances of 0 to `most` clusters as n grows, or None if they grow too."""
+        return None
 
     def _next_row_weights(self, state: PriorState, sizes: Array, limit: int) -> Array:
         """Return the chances that one more row joins each cluster and, last, a new one."""

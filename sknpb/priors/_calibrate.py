@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from sklearn.base import clone
 
-from .._checks import check_count, check_number
+from .._checks import check_number
 from ._base import Prior
 
 P = TypeVar("P", bound=Prior)
@@ -37,7 +37,7 @@ def _find_root(gap: Callable[[float], float]) -> float:
     return math.nan
 
 
-def calibrate(prior: P | type[P], n: int, mean: float, variance: float | None = None) -> P:
+def calibrate(prior: P | type[P], n: ArrayLike, mean: float, variance: float | None = None) -> P:
     """Find hyperparameters that give the number of clusters a wanted mean and variance.
 
     Hyperparameters left at "auto" are solved for, and numbers are kept. One free hyperparameter
@@ -45,12 +45,16 @@ def calibrate(prior: P | type[P], n: int, mean: float, variance: float | None = 
     :class:`GeneralizedNB` does not count: left at "auto", it makes the expected sample size `n`.
     Fix it for a discount near 1, where that value can round to 1.
 
+    In a :class:`Hierarchical` prior, count the free hyperparameters of both levels. If that is
+    too many, the levels move together: first with first, and second with second.
+
     Parameters
     ----------
     prior : prior or prior class
         For example ``PitmanYor`` or ``PitmanYor(discount=0.25)``. It is not changed.
-    n : int
-        Number of rows.
+    n : int or array-like of int
+        Number of rows. Under :class:`Hierarchical`, one number means the clusters of one group of
+        that size, and a list of sizes means the clusters of all those groups.
     mean : float
         Wanted mean of the number of clusters, between 1 and `n`.
     variance : float, default=None
@@ -76,20 +80,9 @@ def calibrate(prior: P | type[P], n: int, mean: float, variance: float | None = 
     template = prior() if isinstance(prior, type) else prior
     if not isinstance(template, Prior):
         raise ValueError(f"prior must come from sknpb.priors, such as PitmanYor(); got {prior!r}.")
-    n = check_count(n, "n", 2)
-    mean = check_number(mean, "mean", 1, n)
-    names = [name for name in template._calibrated if name in template._learned()]
-    wanted = 1 if variance is None else 2
-    if len(names) != wanted:
-        raise ValueError(
-            f"Matching the mean{'' if variance is None else ' and the variance'} takes exactly "
-            f"{wanted} of {template._calibrated} left at 'auto', but {template!r} leaves "
-            f"{len(names)}. Change which are fixed, or whether a variance is given."
-        )
-
-    def build(*point: float) -> P:
-        found = template._from_search(n, dict(zip(names, point, strict=True)))
-        return clone(template).set_params(**found, **{f"{name}_prior": None for name in found})
+    n = template._check_size(n)
+    mean = check_number(mean, "mean", 1, int(np.sum(n)))
+    build = template._search(n, 1 if variance is None else 2)
 
     def moments(*point: float) -> tuple[float, float]:
         try:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import poisson
 
 from .._checks import is_auto
 from ..numerics._jit import jit, kernel
@@ -113,6 +114,12 @@ class FiniteMixture(ExchangeablePrior):
 
     def _discount(self, state: PriorState) -> float:
         return -float(state.values[0])
+
+    def _limit_pmf(self, most: int) -> Array:
+        state = self._fixed_state()
+        if len(state.table):
+            return np.pad(np.exp(state.table), (0, most))[: most + 1]
+        return poisson.pmf(np.arange(most + 1) - 1, state.values[1])
 
     def _from_search(self, n: int, point: dict[str, float]) -> dict[str, float]:
         found = super()._from_search(n, point)

@@ -38,7 +38,7 @@ def _peak(state: PriorState, n: int, k: int) -> float:
 
 
 @kernel
-def _integrate(state: PriorState, n: int, k: int) -> float:
+def integrated_log_v(state: PriorState, n: int, k: int) -> float:
     """Integrate over log u by the trapezoid rule, on a grid that widens away from the mode."""
     mode = _peak(state, n, k)
     top = generalized_gamma_log_v(state, n, k, mode)
@@ -62,7 +62,7 @@ def _integrate(state: PriorState, n: int, k: int) -> float:
 
 @jit
 def _log_v_each(state: PriorState, n: int, k: Array) -> Array:
-    return np.array([_integrate(state, n, count) for count in k])
+    return np.array([integrated_log_v(state, n, count) for count in k])
 
 
 class NormalizedGeneralizedGamma(ExchangeablePrior):
@@ -112,9 +112,12 @@ class NormalizedGeneralizedGamma(ExchangeablePrior):
             Slot("log_u", AUXILIARY, 1.0, (1, 1)),
         ]
 
+    def _start_auxiliary(self, n: int) -> float:
+        return _peak(self._state(), n, 1)
+
     def _start(self, n: int) -> PriorState:
         state = self._state()
-        state.free[2] = state.values[2] = _peak(state, n, 1)
+        state.free[2] = state.values[2] = self._start_auxiliary(n)
         return state
 
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:

@@ -123,6 +123,14 @@ class Gnedin(ExchangeablePrior):
     def _discount(self, state: PriorState) -> float:
         return -1.0
 
+    def _limit_pmf(self, most: int) -> Array:
+        state, k = self._fixed_state(), np.arange(1, most)
+        gamma, zeta = state.values
+        root = cmath.sqrt(gamma * gamma / 4 - zeta)
+        first = sum(log_abs_gamma(1 + gamma / 2 + z) for z in (root, -root)) - math.lgamma(gamma)
+        steps = np.array([_log_opening(state, j) for j in range(1, most)]) - np.log(k * (k + 1.0))
+        return np.append(0.0, np.exp(first + np.append(0.0, np.cumsum(steps))))
+
     def _from_search(self, n: int, point: dict[str, float]) -> dict[str, float]:
         if not is_auto(self.zeta):
             # The bound on gamma is the least of k + zeta / k.

@@ -52,6 +52,23 @@ def log_new_weight(state: PriorState, n: int, k: int, limit: int) -> float:
     return log_v(state, n, k + 1) - log_v(state, n, k) if k < limit else -np.inf
 
 
+@kernel
+def log_hyperprior(state: PriorState) -> float:
+    """Return the unnormalised log density of the learned hyperparameters, on the real line."""
+    total = 0.0
+    for j in range(len(state.free)):
+        prior = state.priors[j]
+        if prior[0] == 0 or state.links[j] == _state.AUXILIARY:
+            continue
+        if _is_gnbp(state) and j == MASS and len(state.table):
+            total += log_gamma_prior(prior, log_expected_clusters(state))
+        elif state.links[j] == _state.POSITIVE:
+            total += log_gamma_prior(prior, state.free[j])
+        else:
+            total -= prior[0] * softplus(-state.free[j]) + prior[1] * softplus(state.free[j])
+    return total
+
+
 class _Conditional(NamedTuple):
     state: PriorState
     sizes: Array
@@ -76,20 +93,10 @@ def _move(target: _Conditional, x: float) -> None:
 def _log_conditional(target: _Conditional, x: float) -> float:
     _move(target, x)
     state = target.state
-    total = log_v(state, target.n, len(target.sizes))
+    total = log_v(state, target.n, len(target.sizes)) + log_hyperprior(state)
     discount = discount_of(state)
     for size in target.sizes:
         total += log_rising(1 - discount, size - 1.0)
-    for j in range(len(state.free)):
-        prior = state.priors[j]
-        if prior[0] == 0 or state.links[j] == _state.AUXILIARY:
-            continue
-        if _is_gnbp(state) and j == MASS and len(state.table):
-            total += log_gamma_prior(prior, log_expected_clusters(state))
-        elif state.links[j] == _state.POSITIVE:
-            total += log_gamma_prior(prior, state.free[j])
-        else:
-            total -= prior[0] * softplus(-state.free[j]) + prior[1] * softplus(state.free[j])
     return total if discount < 1 else -np.inf
 
 

@@ -40,6 +40,12 @@ class _PitmanYorFamily(ExchangeablePrior):
     def _discount(self, state: PriorState) -> float:
         return float(state.values[1])
 
+    def _limit_pmf(self, most: int) -> Array | None:
+        concentration, discount = self._fixed_state().values
+        if discount >= 0:
+            return None
+        return (np.arange(most + 1) == round(concentration / -discount)).astype(float)
+
 
 class Dirichlet(_PitmanYorFamily):
     """The Dirichlet process: the number of clusters grows as the log of the sample size.

@@ -8,46 +8,29 @@ from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._base import ExchangeablePrior
 from ._clusters import enlarge, make_clusters
-from ._sweep import (
-    PRIOR_VALUES,
-    Moves,
-    default_moves,
-    draw_atoms,
-    draw_parameters,
-    name_traces,
-    run_sweeps,
-    summarise_atoms,
-    sweep_parameters,
-)
-
-# Parameter draws that let the hyperparameters catch up with a given partition.
-_SETTLE = 10
+from ._mixture_chain import SETTLE, MixtureChain
+from ._sweep import PRIOR_VALUES, Moves, default_moves, name_traces, run_sweeps, sweep_parameters
 
 
-class ExchangeableChain:
+class ExchangeableChain(MixtureChain):
     """The compiled state of a chain. Call `start` or `restore` before anything else."""
 
     def __init__(
         self, likelihood: Likelihood, prior: ExchangeablePrior, data: Data, limit: int, rng: Rng
     ) -> None:
-        self.likelihood, self.prior, self.limit, self.rng = likelihood, prior, limit, rng
-        self.n = len(data.values)
-        self.model = likelihood._model(data)
-        self.prior_state = prior._start(self.n)
+        super().__init__(likelihood, data, limit, rng)
+        self.prior, self.prior_state, self._learned = prior, prior._start(self.n), prior._learned()
         self.moves = default_moves(self.n)
-        self._log_jacobian = float(likelihood._log_jacobian(data).sum())
-        self._learned, self._traced = prior._learned(), likelihood._traced()
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
         """Begin at a partition, keeping only as many clusters as the prior allows."""
         _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        counts = np.arange(1, min(len(sizes), self.limit) + 1)
-        allowed = np.isfinite(self.prior._log_v(self.prior_state, self.n, counts)).sum()
+        allowed = self.prior._most_clusters(min(len(sizes), self.limit))
         rank = np.argsort(np.argsort(-sizes, kind="stable"))
         self.clusters = make_clusters(self.model, np.minimum(rank, allowed - 1)[labels], self.limit)
         if shared is not None:
             self.model.shared[:] = shared
-        for step in range(_SETTLE if shared is None else 2):
+        for step in range(SETTLE if shared is None else 2):
             sweep_parameters(self.rng, self.model, self.clusters, step > 0)
 
     def save(self) -> dict[str, Any]:
@@ -70,10 +53,8 @@ class ExchangeableChain:
 
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
         """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
-        shared = PRIOR_VALUES + len(self.prior_state.values)
-        width = shared + max((j + 1 for j, _ in self._traced.values()), default=0)
-        record = np.zeros((n_sweeps, width))
-        labels = np.empty((n_sweeps * keep_labels, self.n), dtype=np.int32)
+        width = PRIOR_VALUES + len(self.prior_state.values)
+        record, labels = self._blank_records(n_sweeps, keep_labels, width)
         rest = (self.moves, np.zeros(3, dtype=np.int64), record, labels)
         while not run_sweeps(self.rng, self.model, self.prior_state, self.clusters, *rest):
             self.clusters = enlarge(self.model, self.clusters)
@@ -86,45 +67,13 @@ class ExchangeableChain:
 
         They come from the partition before the sweep's last move, a draw like any other.
         """
-        count = self.clusters.used[0]
-        sizes = self.clusters.sizes[:count]
-        stats = np.vstack([self.clusters.stats[:count], np.zeros(self.model.widths[0])])
-        if self.likelihood._exact_predictive:
-            atoms = self.summarise(stats, predictive=True)
-        else:
-            atoms = np.zeros((count + 1, self.model.widths[2]))
-            draw_atoms(self.model, rng, stats, atoms)
-        return self.prior._next_row_weights(self.prior_state, sizes, self.limit), atoms
+        stats, counts = self._tallies()
+        weights = self.prior._next_row_weights(self.prior_state, counts[:, 0], self.limit)
+        return weights, self._predictive_atoms(rng, stats)
 
-    def summarise(self, stats: Array, *, predictive: bool) -> Array:
-        """Return each stat's posterior predictive, or an estimate of its parameters."""
-        atoms = np.zeros((len(stats), self.model.widths[2]))
-        summarise_atoms(self.model, stats, predictive, atoms)
-        return atoms
-
-    def refit_shared(self, stats: Array) -> None:
-        """Set ``shared`` to its posterior mean for clusters with these stats."""
-        atoms, draws = np.zeros((len(stats), self.model.widths[2])), []
-        for _ in range(5 * _SETTLE):
-            draw_parameters(self.model, self.rng, stats, atoms)
-            draws.append(self.model.shared.copy())
-        self.model.shared[:] = np.mean(draws[_SETTLE:], axis=0)
-
-    def average_near(self, labels: Array) -> tuple[Array, Array]:
-        """Return the mean stats and sizes of a partition's clusters; set ``shared`` to its mean.
-
-        Rows move between the clusters, since hard labels would clip those that overlap, but no
-        cluster opens or closes.
-        """
-        self.start(labels)
+    def _hold_clusters(self) -> None:
         self.moves = Moves(0, 0, True)
-        self.advance(_SETTLE)
-        count, n_sweeps = self.clusters.used[0], int(np.clip(1e6 // self.n, 8, 100))
-        parts = (self.model.shared, self.clusters.stats[:count], self.clusters.sizes[:count])
-        means = [np.zeros(part.shape) for part in parts]
-        for _ in range(n_sweeps):
-            self.advance(1)
-            for mean, part in zip(means, parts, strict=True):
-                mean += part / n_sweeps
-        self.model.shared[:] = means[0]
-        return means[1], means[2]
+
+    def _tallies(self) -> tuple[Array, Array]:
+        count = self.clusters.used[0]
+        return self.clusters.stats[:count], self.clusters.sizes[:count, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..likelihoods._interface import add_row, log_evidence, log_predictive, prepare
 from ..numerics import _linalg as la
-from ..numerics._jit import kernel
+from ..numerics._jit import inline, kernel
 from ..numerics._random import draw_index, draw_log_uniform
 from ..numerics._special import log_rising
 from ..numerics._types import Array, Rng
@@ -16,11 +16,11 @@ from ..priors._state import PriorState
 from ._clusters import Clusters, close_cluster, open_cluster, relabel
 
 # Most merges are refused before any row is touched, so many can be tried for each split.
-_SPLIT_SHARE = 0.125
+SPLIT_SHARE = 0.125
 
 
 @kernel
-def _log_split_odds(
+def log_split_odds(
     model: Any,
     discount: float,
     clusters: Clusters,
@@ -28,23 +28,28 @@ def _log_split_odds(
     first: Array,
     second: Array,
     sizes: tuple[int, int],
+    units: tuple[int, int],
 ) -> float:
-    """Return a split's log Hastings ratio, but for its allocation and the new cluster's weight."""
+    """Return a split's log Hastings ratio, but for its allocation and the new cluster's weight.
+
+    The `units` are what the prior counts in each part: its rows, or its tables.
+    """
     merged, empty = clusters.spare_stats[2], clusters.spare_stats[3]
     for j in range(len(merged)):
         merged[j], empty[j] = first[j] + second[j], 0.0
     total = log_evidence(model, first) + log_evidence(model, second)
     total -= log_evidence(model, merged) + log_evidence(model, empty)
-    a, b, base = float(sizes[0]), float(sizes[1]), 1 - discount
+    a, b, base = float(units[0]), float(units[1]), 1 - discount
     total += log_rising(base, a - 1) + log_rising(base, b - 1) - log_rising(base, a + b - 1)
     # A split picks one cluster and two anchors in it; a merge two clusters and one in each.
-    split = _SPLIT_SHARE / ((a + b) * (a + b - 1))
-    merge = (1 - _SPLIT_SHARE) / ((merged_count + 1) * a * b)
+    a, b = float(sizes[0]), float(sizes[1])
+    split = SPLIT_SHARE / ((a + b) * (a + b - 1))
+    merge = (1 - SPLIT_SHARE) / ((merged_count + 1) * a * b)
     return total + math.log(merge / split)
 
 
 @kernel
-def _shuffle_members(rng: Rng, clusters: Clusters, first: int, second: int) -> int:
+def shuffle_members(rng: Rng, clusters: Clusters, first: int, second: int) -> int:
     """List the rows of two clusters in ``order``: an anchor in each, then the rest at random.
 
     The two clusters may be the same one.
@@ -62,6 +67,37 @@ def _shuffle_members(rng: Rng, clusters: Clusters, first: int, second: int) -> i
 
 
 @kernel
+def clear_sides(clusters: Clusters) -> None:
+    """Empty the two sides. Their stats are the first spare ones, their sizes the first pins."""
+    for side in range(2):
+        la.fill(clusters.spare_stats[side], 0.0)
+        clusters.pins[side], clusters.pins[2 + side] = 0, 0
+
+
+@inline
+def side_odds(model: Any, clusters: Clusters, row: int) -> float:
+    """Return a row's density on side 1 over that on side 0."""
+    stats, caches = clusters.spare_stats, clusters.spare_caches
+    log_odds = log_predictive(model, row, stats[3], caches[1], False)
+    log_odds -= log_predictive(model, row, stats[2], caches[0], False)
+    return math.exp(min(max(log_odds, -600.0), 600.0))
+
+
+@inline
+def grow_side(model: Any, clusters: Clusters, place: int, side: int) -> None:
+    """Put a listed row on a side."""
+    stats, counts = clusters.spare_stats, clusters.pins
+    clusters.sides[place] = side
+    counts[side] += 1
+    add_row(model, clusters.order[place], 1.0, stats[side])
+    # The sides predict from copies of their stats, which are renewed as they grow by a quarter.
+    if 4 * counts[side] > 5 * counts[2 + side]:
+        counts[2 + side] = counts[side]
+        la.copy(stats[side], stats[2 + side])
+        prepare(model, stats[2 + side], clusters.spare_caches[side], False)
+
+
+@kernel
 def _allocate(
     rng: Rng, model: Any, clusters: Clusters, size: int, discount: float, second: int, least: float
 ) -> tuple[float, int]:
@@ -70,19 +106,12 @@ def _allocate(
     If `second` is a label, deal that cluster to side 1 instead of drawing, and give up once the
     log probability is below `least`.
     """
-    stats, caches, counts = clusters.spare_stats, clusters.spare_caches, clusters.pins
-    for side in range(2):
-        la.fill(stats[side], 0.0)
-        counts[side], counts[2 + side] = 0, 0
-    # The sides predict from copies of their stats, which are renewed as they grow by a quarter.
-    log_chance = 0.0
+    log_chance, counts = 0.0, clusters.pins
+    clear_sides(clusters)
     for place in range(size):
         i, side = clusters.order[place], place
         if place >= 2:
-            log_odds = log_predictive(model, i, stats[3], caches[1], False)
-            log_odds -= log_predictive(model, i, stats[2], caches[0], False)
-            odds = math.exp(min(max(log_odds, -600.0), 600.0))
-            odds *= (counts[1] - discount) / (counts[0] - discount)
+            odds = side_odds(model, clusters, i) * (counts[1] - discount) / (counts[0] - discount)
             if second < 0:
                 side = int(rng.random() * (1 + odds) < odds)
             else:
@@ -90,13 +119,7 @@ def _allocate(
             log_chance += math.log((odds if side else 1.0) / (1 + odds))
             if log_chance < least:
                 break
-        clusters.sides[place] = side
-        counts[side] += 1
-        add_row(model, i, 1.0, stats[side])
-        if 4 * counts[side] > 5 * counts[2 + side]:
-            counts[2 + side] = counts[side]
-            la.copy(stats[side], stats[2 + side])
-            prepare(model, stats[2 + side], caches[side], False)
+        grow_side(model, clusters, place, side)
     return log_chance, counts[1]
 
 
@@ -108,11 +131,10 @@ def _try_split(
     k = draw_index(rng, count)
     if clusters.sizes[k] < 2 or log_new == -np.inf or rng.random() * clusters.sizes[k] > reach:
         return
-    size = _shuffle_members(rng, clusters, k, k)
+    size = shuffle_members(rng, clusters, k, k)
     log_chance, moved = _allocate(rng, model, clusters, size, discount, -1, -np.inf)
-    odds = _log_split_odds(
-        model, discount, clusters, count, parts[0], parts[1], (size - moved, moved)
-    )
+    sizes = (size - moved, moved)
+    odds = log_split_odds(model, discount, clusters, count, parts[0], parts[1], sizes, sizes)
     if draw_log_uniform(rng) < log_new + odds - log_chance:
         new = open_cluster(clusters)
         for place in range(size):
@@ -134,13 +156,12 @@ def _try_merge(
     b = (a + 1 + draw_index(rng, count - 1)) % count
     if rng.random() * (sizes[a] + sizes[b]) > reach:
         return
-    odds = _log_split_odds(
-        model, discount, clusters, count - 1, stats[a], stats[b], (sizes[a], sizes[b])
-    )
+    pair = (sizes[a], sizes[b])
+    odds = log_split_odds(model, discount, clusters, count - 1, stats[a], stats[b], pair, pair)
     least = draw_log_uniform(rng) + log_new + odds
     if not least < 0:  # no allocation has a probability above one
         return
-    size = _shuffle_members(rng, clusters, a, b)
+    size = shuffle_members(rng, clusters, a, b)
     if _allocate(rng, model, clusters, size, discount, b, least)[0] > least:
         relabel(clusters.labels, b, a)
         sizes[a] = size
@@ -166,7 +187,7 @@ def split_merge(
             count = clusters.used[0]
             log_next = log_new_weight(prior, n, count, min(n, clusters.limit))
             log_last = log_new_weight(prior, n, count - 1, clusters.limit) if count > 1 else 0.0
-        if rng.random() < _SPLIT_SHARE:
+        if rng.random() < SPLIT_SHARE:
             _try_split(rng, model, clusters, discount, log_next, reach)
         else:
             _try_merge(rng, model, clusters, discount, log_last, reach)

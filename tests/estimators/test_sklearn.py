@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sknpb import BetaGOSSegmenter, GNBPMixture, SpeciesSamplingMixture, metrics
+from sknpb import BetaGOSSegmenter, GNBPMixture, HSSMClusterer, SpeciesSamplingMixture, metrics
 from sknpb.priors import PitmanYor
 
 SHORT = {"n_draws": 16, "n_warmup": 16, "n_chains": 2}
@@ -21,12 +21,14 @@ ROW_ORDER = dict.fromkeys(
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:HSSMClusterer got no groups")
 @parametrize_with_checks(
     [
         GNBPMixture(**SHORT),
         GNBPMixture(likelihood="student-t", covariance_type="diag", **SHORT),
         SpeciesSamplingMixture(prior=PitmanYor(), **SHORT),
         BetaGOSSegmenter(**SHORT),
+        HSSMClusterer(**SHORT),
     ],
     expected_failed_checks=lambda model: ROW_ORDER if isinstance(model, BetaGOSSegmenter) else {},
 )

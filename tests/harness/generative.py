@@ -12,10 +12,10 @@ from sknpb.samplers._exchangeable import ExchangeableChain
 N = 5
 
 
-def _seat(rng, weights):
-    """Seat N rows; weights(sizes) lists the old clusters' weights and then a new one's."""
+def _seat(rng, n, weights):
+    """Seat n rows; weights(sizes) lists the old clusters' weights and then a new one's."""
     labels = [0]
-    while len(labels) < N:
+    while len(labels) < n:
         w = np.array(weights(np.bincount(labels)))
         labels.append(rng.choice(len(w), p=w / w.sum()))
     return np.array(labels)
@@ -25,15 +25,21 @@ def _compact(labels):
     return np.unique(labels, return_inverse=True)[1]
 
 
+# A prior's simulator returns hyperparameters, and a function that partitions n rows given them.
+
+
 def dirichlet(rng):
     theta = rng.gamma(2, 1 / 2)
-    return {"concentration": theta}, _seat(rng, lambda sizes: [*sizes, theta])
+    return {"concentration": theta}, lambda n: _seat(rng, n, lambda sizes: [*sizes, theta])
 
 
 def pitman_yor(rng):
     theta, sigma = rng.gamma(2, 1 / 3), rng.beta(2, 4)
-    labels = _seat(rng, lambda sizes: [*(sizes - sigma), theta + sigma * len(sizes)])
-    return {"concentration": theta, "discount": sigma}, labels
+
+    def weights(sizes):
+        return [*(sizes - sigma), theta + sigma * len(sizes)]
+
+    return {"concentration": theta, "discount": sigma}, lambda n: _seat(rng, n, weights)
 
 
 def gnedin(rng):
@@ -45,26 +51,33 @@ def gnedin(rng):
         k = len(sizes)
         return [*((sizes + 1) * (sizes.sum() - k + gamma)), k * k - gamma * k + zeta]
 
-    return {"gamma": gamma, "zeta": zeta}, _seat(rng, weights)
+    return {"gamma": gamma, "zeta": zeta}, lambda n: _seat(rng, n, weights)
 
 
 def finite_mixture(rng):
     concentration, rate = rng.gamma(3, 1 / 2), rng.gamma(3, 1)
-    shares = rng.dirichlet(np.full(1 + rng.poisson(rate), concentration))
-    labels = _compact(rng.choice(len(shares), N, p=shares))
-    return {"concentration": concentration, "rate": rate}, labels
+
+    def partition(n):
+        shares = rng.dirichlet(np.full(1 + rng.poisson(rate), concentration))
+        return _compact(rng.choice(len(shares), n, p=shares))
+
+    return {"concentration": concentration, "rate": rate}, partition
 
 
 def generalized_gamma(rng):
     """It is a Pitman-Yor(0, sigma) process tilted by exp(-total mass); sample by rejection."""
     mass, sigma = rng.gamma(2, 1 / 6), rng.beta(12, 12)
-    while True:
-        labels = _seat(rng, lambda sizes: [*(sizes - sigma), sigma * len(sizes)])
-        # Under the stable law, the auxiliary u has (mass / sigma) u^sigma ~ Gamma(K). Writing
-        # the tilted integral in v = 1 + u leaves the factor (1 - 1/v)^(N - 1) on v > 1.
-        v = (rng.gamma(labels.max() + 1) * sigma / mass) ** (1 / sigma)
-        if v > 1 and rng.random() < (1 - 1 / v) ** (N - 1):
-            return {"concentration": mass, "discount": sigma}, labels
+
+    def partition(n):
+        while True:
+            labels = _seat(rng, n, lambda sizes: [*(sizes - sigma), sigma * len(sizes)])
+            # Under the stable law, the auxiliary u has (mass / sigma) u^sigma ~ Gamma(K). Writing
+            # the tilted integral in v = 1 + u leaves the factor (1 - 1/v)^(n - 1) on v > 1.
+            v = (rng.gamma(labels.max() + 1) * sigma / mass) ** (1 / sigma)
+            if v > 1 and rng.random() < (1 - 1 / v) ** (n - 1):
+                return labels
+
+    return {"concentration": mass, "discount": sigma}, partition
 
 
 def gnbp(reparameterized=False, prior_on_count=False):
@@ -84,7 +97,8 @@ def gnbp(reparameterized=False, prior_on_count=False):
             sizes = 1 + np.searchsorted(cdf, rng.random(k))
             if sizes.sum() == N:
                 labels = rng.permutation(np.repeat(np.arange(k), sizes))
-                return {"discount": a, "log_mass": math.log(mass), "probability": p}, labels
+                hyper = {"discount": a, "log_mass": math.log(mass), "probability": p}
+                return hyper, {N: labels}.get
 
     return draw
 
@@ -276,7 +290,8 @@ class MixtureCase:
         }
 
     def _joint(self, rng):
-        hyper, labels = self.draw_partition(rng)
+        hyper, partition = self.draw_partition(rng)
+        labels = partition(N)
         shared, atoms = self.simulator.draw(rng, labels.max() + 1)
         return hyper, labels, shared, atoms, self.simulator.emit(rng, atoms[labels])
 
@@ -305,12 +320,16 @@ class MixtureCase:
     def transition(self):
         return self.chain.advance(1)[0]
 
-    def step(self, rng):
-        chain = self.chain
-        trace = self.transition()
+    def hyperparameters(self, trace):
         hyper = {name: trace[name][0] for name in self.prior._learned()}
         if "mass" in hyper:
             hyper["log_mass"] = math.log(hyper.pop("mass"))
+        return hyper
+
+    def step(self, rng):
+        chain = self.chain
+        trace = self.transition()
+        hyper = self.hyperparameters(trace)
         labels, atoms = self.labels_and_atoms()
         found = self._statistics(hyper, labels, chain.model.shared, atoms, self.X)
         self.X = self.simulator.emit(rng, atoms[labels])

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import mutual_info_score
 
+from sknpb._labels import first_appearance
 from sknpb.posterior import Posterior
-from sknpb.posterior._partition import first_appearance
 from tests.harness.enumeration import partitions
 
 

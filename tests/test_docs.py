@@ -29,6 +29,17 @@ def test_nile(capsys):
     ]
 
 
+def test_schools():
+    by_school, pooled = runpy.run_path(ROOT / "examples" / "schools.py")["scores"]
+    assert by_school > pooled + 0.05
+
+
+def test_business_cycles():
+    found = runpy.run_path(ROOT / "examples" / "business_cycles.py")
+    assert found["laws"]["total"][1] < 0.05 and found["laws"]["shared"][0] < 0.05
+    assert found["table"]["quarter"][found["worst"]].year in (2008, 2009)
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_copy_number(named, tmp_path, monkeypatch):
     arguments = ["--seg", str(tmp_path / "out.seg")]

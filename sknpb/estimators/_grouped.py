@@ -1,5 +1,8 @@
 """The methods of a fitted mixture whose weights depend on each row's group."""
 
+import datetime
+import numbers
+import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any, ClassVar, Self
 
@@ -22,9 +25,19 @@ Rows = ArrayLike | None
 
 def _distinct(groups: Array) -> tuple[list[Any], Array]:
     """List the groups in order of first appearance, with each row's place in that list."""
-    numbers = number_groups(groups)
+    places = number_groups(groups)
     # Unlike tolist, this keeps dates as dates, which compare equal across units.
-    return list(groups[np.unique(numbers, return_index=True)[1]]), numbers
+    return list(groups[np.unique(places, return_index=True)[1]]), places
+
+
+def _key(label: Any) -> Any:
+    """Give a date or time one form, whichever library it came from."""
+    naive = isinstance(label, datetime.date) and getattr(label, "tzinfo", None) is None
+    if not (naive or isinstance(label, np.datetime64)):
+        return label
+    moment = np.datetime64(getattr(label, "asm8", label))  # pandas keeps nanoseconds there
+    coarse = moment.astype("datetime64[us]")
+    return coarse if coarse == moment else moment
 
 
 class GroupedMixture(BaseMixture):
@@ -43,12 +56,22 @@ class GroupedMixture(BaseMixture):
         return values, structure
 
     def _number(self, groups: Array) -> Array:
-        known, (names, which) = {name: g for g, name in enumerate(self.groups_)}, _distinct(groups)
-        return np.array([known.get(name, len(known)) for name in names])[which]
+        known, (names, which) = (
+            {_key(name): g for g, name in enumerate(self.groups_)},
+            _distinct(groups),
+        )
+        return np.array([known.get(_key(name), len(self.groups_)) for name in names])[which]
 
     def _encode(self, values: Array, structure: dict[str, Any]) -> Data:
         names = structure["groups"]
         groups = np.zeros(len(values), dtype=np.int64) if names is None else self._number(names)
+        unseen = names is not None and groups.min() == len(self.groups_)
+        if unseen and {isinstance(g, str) for g in self.groups_} == {not isinstance(names[0], str)}:
+            warnings.warn(
+                f"All these groups count as new: they are like {names[0]!r}, but the fit's are "
+                f"like {self.groups_[0]!r}. If they are the same groups, convert the labels.",
+                stacklevel=4,
+            )
         return super()._encode(values, structure)._replace(groups=groups)
 
     def _presence(self, groups: Iterable[Hashable] | None) -> list[Array]:
@@ -60,10 +83,10 @@ class GroupedMixture(BaseMixture):
             if (unknown := self._number(names) == count).any():
                 raise ValueError(f"The fit had no group {names[unknown][0]!r}. Pick from groups_.")
             rows = np.isin(self._row_groups, self._number(names))
-        numbers, found = self._row_groups[rows], []
+        members, found = self._row_groups[rows], []
         for labels in self.posterior_._draws:
             used = np.zeros((labels.max() + 1, count), dtype=bool)
-            used[labels[rows], numbers] = True
+            used[labels[rows], members] = True
             found.append(used.sum(axis=1))
         return found
 
@@ -247,7 +270,8 @@ class GroupedMixture(BaseMixture):
         random_state : int, RandomState or Generator, default=None
             Source of randomness; None takes the estimator's.
         groups : label or array-like of shape (n_samples,), default=None
-            The group of all rows, or of each. None takes those of random training rows.
+            The group of all rows, or of each; a tuple is one label. None takes those of random
+            training rows.
         exposure : float or array-like of shape (n_samples,), default=None
             Needed if the fit had exposure, as a keyword or as a column.
 
@@ -264,9 +288,11 @@ class GroupedMixture(BaseMixture):
             resolve_keyword("groups", None, groups)
         if groups is None:
             groups = self.groups_[rng.choice(self._row_groups, n)]
-        elif isinstance(groups, str) or not isinstance(groups, Iterable):
-            groups = np.full(n, groups)
+        elif isinstance(groups, str | tuple) or not isinstance(groups, Iterable):
+            groups = [groups] * n
         names = check_groups(groups, n)
+        if names.dtype == object and all(isinstance(name, numbers.Real) for name in names):
+            names = np.array(names.tolist())  # so that a groups column leaves X numeric
         return self._draw_rows(rng, n, exposure, names, self._number(names))
 
     def impute(

@@ -48,6 +48,8 @@ def _as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
     """Return a data frame as it is, and anything else as a two-dimensional array."""
     if hasattr(X, "columns") and hasattr(X, "shape") and min(X.shape) > 0:
         return X
+    if isinstance(X, list | tuple) and any(isinstance(row, str) for row in X):
+        raise ValueError("X is a flat list of text. Make it one column: [[word] for word in X].")
     if isinstance(X, list | tuple) and len({len(row) for row in X if hasattr(row, "__len__")}) > 1:
         raise ValueError("The rows of X differ in length. Pad the short ones with NaN.")
     if isinstance(X, np.ma.MaskedArray):
@@ -178,6 +180,10 @@ def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) ->
     for column in sorted(columns):
         part = structure[columns[column]]
         numeric = values.dtype.kind in "iuf" and part.dtype.kind in "iuf"
+        if numeric and part.dtype.kind != "f" and np.abs(part).max() > 2**53:
+            numeric = False  # as floats, such labels would run together
         dtype = np.result_type(values, part) if numeric else object
+        if part.dtype.kind in "Mm":  # or NumPy would turn nanoseconds into integers
+            part = np.fromiter(part, dtype=object)
         values = np.insert(values.astype(dtype, copy=False), column, part, axis=1)
     return values

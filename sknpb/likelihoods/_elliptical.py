@@ -76,9 +76,9 @@ class EllipticalLikelihood(Likelihood):
         d = len(self._scale)
         mean = check_vector(0.0 if atom.mean is None else atom.mean, "spike_mean", d)
         covariance = 1.0 if atom.covariance is None else atom.covariance
-        factor = np.linalg.inv(
-            np.linalg.cholesky(self._scaled_matrix(covariance, "spike_covariance"))
-        )
+        # Every atom pays for the variance floor, and one narrower than that would get no rows.
+        matrix = self._scaled_matrix(covariance, "spike_covariance") + np.diag(self._floor)
+        factor = np.linalg.inv(np.linalg.cholesky(matrix))
         entries = factor[np.tril_indices(d)] if self._dense else np.diag(factor)
         return np.concatenate([[shared[TAIL], 0.0], (mean - self._centre) / self._scale, entries])
 

@@ -51,6 +51,10 @@ class Prior(BaseEstimator, ABC):
 
     # The hyperparameters that `calibrate` solves for: K grows with the first.
     _calibrated: tuple[str, ...]
+    _calibration_advice = (
+        "Ask for other moments or try another family: Gnedin and GeneralizedNB reach small "
+        "variances, PitmanYor and Gnedin large ones."
+    )
 
     @abstractmethod
     def _slots(self) -> list[Slot]:

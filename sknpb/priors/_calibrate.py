@@ -100,9 +100,8 @@ def calibrate(prior: P | type[P], n: ArrayLike, mean: float, variance: float | N
         point = match_mean(_find_root(lambda y: moments(*match_mean(y))[1] - spread))
     if np.isnan(point).any():
         raise ValueError(
-            f"No {template!r} gives {n} rows a number of clusters with mean {mean:g}"
-            f"{'' if variance is None else f' and variance {variance:g}'}. Ask for other moments "
-            "or try another family: Gnedin and GeneralizedNB reach small variances, "
-            "PitmanYor and Gnedin large ones."
+            f"Found no {template!r} that gives {n} rows a number of clusters with mean {mean:g}"
+            f"{'' if variance is None else f' and variance {variance:g}'}. "
+            f"{template._calibration_advice}"
         )
     return build(*point)

@@ -30,7 +30,7 @@ def _peak(state: PriorState, n: int, k: int) -> float:
         middle = 0.5 * (low + high)
         log_u = math.sinh(middle)
         slope = k * discount + n * math.exp(min(-log_u, 600.0))
-        if math.log(slope) > state.free[0] + discount * softplus(log_u):
+        if slope > 0 and math.log(slope) > state.free[0] + discount * softplus(log_u):
             low = middle
         else:
             high = middle

@@ -1,6 +1,6 @@
 """Hierarchical species sampling priors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ class Hierarchical(Prior):
     >>> prior.n_clusters_pmf([2, 1], group=0)
     array([0.  , 0.75, 0.25])
     """
+
+    _calibration_advice = (
+        "Ask for other moments, or fix other hyperparameters: the levels move together if more are "
+        "free than there are moments, and then reach less."
+    )
 
     def __init__(
         self,
@@ -144,7 +149,7 @@ class Hierarchical(Prior):
         (top, bottom), sizes = self._levels(), _pick_sizes(group_sizes, group)
         laws = {size: bottom.n_clusters_pmf(size) for size in set(sizes.tolist())}
         dishes = dishes_pmf(top, sum_pmf([laws[size] for size in sizes.tolist()]))
-        return np.pad(merge_spikes(dishes, self._fixed_spike()), (0, sizes.sum() + 1 - len(dishes)))
+        return merge_spikes(dishes, self._fixed_spike(), int(sizes.sum()))
 
     def log_probability(self, labels: ArrayLike, groups: ArrayLike) -> float:
         """Compute the log probability of one partition of grouped rows: Proposition 5.
@@ -164,7 +169,7 @@ class Hierarchical(Prior):
         """
         if self._fixed_spike():
             raise ValueError("The probability of a partition needs spike=0, as in the paper.")
-        n = check_count(np.size(labels), "The number of labels")
+        n = check_count(len(labels) if isinstance(labels, Sized) else 0, "The number of labels")
         columns = number_groups(check_groups(labels, n, "labels"))
         lines = number_groups(check_groups(groups, n))
         counts = np.zeros((lines.max() + 1, columns.max() + 1), dtype=np.int64)
@@ -192,7 +197,7 @@ class Hierarchical(Prior):
         # With a spike, far more dishes can come to this many clusters.
         reach = int((most + 10 * np.sqrt(most) + 40) / (1 - spike)) if spike else most
         dishes = limit_of_dishes(*self._levels(), check_count(n_groups, "n_groups"), reach)
-        return merge_spikes(dishes, spike)[: most + 1]
+        return merge_spikes(dishes, spike, most)
 
     def asymptotic_moment(
         self, group_sizes: ArrayLike, order: float = 1, group: int | None = None

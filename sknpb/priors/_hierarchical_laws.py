@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.signal import convolve
 from scipy.special import logsumexp
 from scipy.stats import binom
 
@@ -23,14 +22,11 @@ def _trim(pmf: Array) -> Array:
     return pmf[: np.flatnonzero(pmf > _NEGLIGIBLE)[-1] + 1]
 
 
-def sum_pmf(pmfs: list[Array], most: int | None = None) -> Array:
-    """Return the law of a sum of independent counts, cut off after `most` if that is given."""
+def sum_pmf(pmfs: list[Array]) -> Array:
+    """Return the law of a sum of independent counts."""
     total = np.ones(1)
     for pmf in pmfs:
-        if most is None:
-            total = _trim(np.convolve(total, _trim(pmf)))
-        else:  # these are long, and the transform's rounding does not matter
-            total = np.maximum(convolve(total, pmf)[: most + 1], 0.0)
+        total = _trim(np.convolve(total, _trim(pmf)))
     return total
 
 
@@ -70,15 +66,12 @@ def dishes_pmf(prior: ExchangeablePrior, tables: Array) -> Array:
         most *= 4
 
 
-def merge_spikes(dishes: Array, spike: float) -> Array:
-    """Turn the law of the dishes into that of the distinct atoms: Proposition 8."""
-    if not spike:
-        return dishes
-    pmf = np.zeros(len(dishes))
-    for k in np.flatnonzero(dishes):
-        chances = dishes[k] * binom.pmf(np.arange(k + 1), k, 1 - spike)
-        pmf[1 : k + 1] += chances[:-1]
-        pmf[k] += chances[-1]
+def merge_spikes(dishes: Array, spike: float, most: int) -> Array:
+    """Turn the law of the dishes into the chances of 0 to `most` distinct atoms: Proposition 8."""
+    k = np.arange(len(dishes))
+    pmf = np.pad(dishes * (1 - spike) ** k, (0, most))[: most + 1]
+    for slabs in range(min(most, len(k)) if spike else 0):
+        pmf[slabs + 1] += dishes[slabs + 1 :] @ binom.pmf(slabs, k[slabs + 1 :], 1 - spike)
     return pmf
 
 

@@ -5,14 +5,24 @@ import warnings
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
+from scipy.signal import fftconvolve
 from scipy.special import gammaln, logsumexp
 
 from ..numerics._types import Array
 from ._base import ExchangeablePrior
-from ._hierarchical_laws import dishes_up_to, sum_pmf
+from ._hierarchical_laws import dishes_up_to
 from ._state import PITMAN_YOR
 
 _MOST_TABLES = 2**14
+
+
+def _repeat(pmf: Array, count: int) -> Array:
+    """Return the law of a sum of `count` draws, as far as the first law goes."""
+    if count == 1:
+        return pmf
+    half = _repeat(pmf, count // 2)
+    total = fftconvolve(half, half)[: len(pmf)]
+    return np.maximum(fftconvolve(total, pmf)[: len(pmf)] if count % 2 else total, 0.0)
 
 
 def limit_of_dishes(
@@ -27,7 +37,7 @@ def limit_of_dishes(
                 "limit law. Use asymptotic_moment, or Gnedin or FiniteMixture at either level."
             )
         return dishes
-    tables = sum_pmf([tables] * n_groups, _MOST_TABLES)
+    tables = _repeat(tables, n_groups)
     left = max(0.0, 1 - tables.sum())
     tables = tables[: np.searchsorted(np.cumsum(tables), tables.sum() - 1e-13) + 1]
     pmf = dishes_up_to(top, tables, most)
@@ -38,8 +48,8 @@ def limit_of_dishes(
     doubt = left * np.abs(np.cumsum(at_last - (0 if dishes is None else dishes))).max()
     if doubt > 1e-6:
         warnings.warn(
-            f"The groups' number of tables has so long a tail that these chances may be off by "
-            f"{doubt:.1g}. A larger gamma in group_prior shortens it.",
+            f"The groups may have over {_MOST_TABLES:,} tables, so these chances may be off by "
+            f"{doubt:.1g}. Take fewer groups, or a group_prior with fewer clusters.",
             stacklevel=3,
         )
     return pmf + left * at_last

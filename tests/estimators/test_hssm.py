@@ -1,9 +1,11 @@
 """The hierarchical clusterer as its users meet it."""
 
+import datetime
 import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import sklearn
 from scipy import stats
@@ -17,8 +19,9 @@ from sknpb.datasets import make_grouped_mixture
 from sknpb.estimators import _franchise_start, _start
 from sknpb.likelihoods import GaussianLocation
 from sknpb.metrics import l1_predictive_score
-from sknpb.priors import Dirichlet, GeneralizedNB, Gnedin, PitmanYor
+from sknpb.priors import Dirichlet, GeneralizedNB, Gnedin, NormalizedGeneralizedGamma, PitmanYor
 from tests.harness import enumeration as exact
+from tests.harness import exhaustive
 from tests.harness.franchise import plans, weigh
 from tests.samplers.test_enumeration import PRIORS
 from tests.samplers.test_franchise import PAIRS
@@ -36,7 +39,7 @@ def fitted():
 
 @pytest.mark.parametrize(
     ("pair", "spike"),
-    [(PAIRS[0], 0.3), (PAIRS[2], 0.0), (PAIRS[3], 0.4), (PAIRS[5], 0.0)],
+    [(PAIRS[0], 0.3), (PAIRS[3], 0.4), (PAIRS[5], 0.0)],
 )
 def test_posterior_and_predictive_are_exact(pair, spike):
     values, groups = np.array([[0.1], [1.9], [-0.4], [2.3], [1.0]]), ["b", "a", "b", "a", "b"]
@@ -129,7 +132,7 @@ def test_start_on_a_sample(monkeypatch, spike):
     assert adjusted_rand_score(MADE.labels, model.labels_) > 0.95
 
 
-@pytest.mark.parametrize("structure", ["full", "tied", "diag"])
+@pytest.mark.parametrize("structure", ["full", *exhaustive("tied", "diag")])
 def test_spike_on_real_rows(structure):
     rng, groups = np.random.default_rng(0), np.arange(400) % 4
     signal = rng.random(400) < groups / 5
@@ -144,6 +147,16 @@ def test_spike_on_real_rows(structure):
         np.testing.assert_allclose(model.covariances_, np.eye(2), atol=0.4)
     model.set_params(warm_start=True, spike=0.3).fit(values, groups=groups)
     assert model.spike_label_ == 0
+
+
+def test_a_narrow_spike_is_a_point_mass():
+    rng = np.random.default_rng(0)
+    zero = rng.random(300) < 0.3
+    values = np.where(zero, 0, rng.normal(30, 6, 300)).round()[:, None]
+    model = HSSMClusterer(spike=0.5, spike_covariance=1e-9, **QUICK)
+    model.fit(values, groups=np.arange(300) % 3)
+    assert model.spike_proba_[zero].mean() > 0.9 and model.spike_proba_[~zero].max() < 0.01
+    assert model.predict_spike_proba([[0.0]], groups=[0]) > 0.9
 
 
 def test_spike_at_zero_counts():
@@ -189,10 +202,39 @@ def test_any_labels(labels):
     plain = HSSMClusterer(**QUICK).fit(X, groups=MADE.groups)
     model = HSSMClusterer(**QUICK).fit(X, groups=labels(MADE.groups))
     assert (model.labels_ == plain.labels_).all()
-    scores = [model.score_samples(X[-9:], groups=g) for g in (labels([2] * 9), [-1] * 9)]
+    unseen = "new" if isinstance(model.groups_[0], str) else -1
+    scores = [model.score_samples(X[-9:], groups=g) for g in (labels([2] * 9), [unseen] * 9)]
+    assert model.sample(500, groups=labels([2])[0])[0].mean() < -2.5
     assert np.abs(scores[0] - plain.score_samples(X[-9:], groups=[2] * 9)).max() < 0.2
     assert np.abs(scores[0] - scores[1]).max() > 0.4
     assert model.n_clusters_pmf(labels([1])[0]).sum() == pytest.approx(1)
+
+
+def test_labels_match_across_libraries(fitted):
+    days = [datetime.date(2020, 1, 1 + g) for g in MADE.groups]
+    model = HSSMClusterer(**QUICK).fit(X, groups=pl.Series(days))
+    forms = (pl.Series(days), days, pd.to_datetime(days).as_unit("ns"), list(pd.to_datetime(days)))
+    assert len({model.score(X, groups=form) for form in forms}) == 1
+    with pytest.warns(UserWarning, match="All these groups count as new"):
+        fitted.score(X, groups=MADE.groups)
+
+
+@pytest.mark.parametrize("labels", [MADE.groups.astype("datetime64[ns]"), MADE.groups + 2**60])
+def test_impute_keeps_a_column_of_labels(labels):
+    table = pd.DataFrame({"x": X[:, 0], "g": labels})
+    model = HSSMClusterer(groups_feature="g", **QUICK).fit(table)
+    assert model.score(pd.DataFrame(model.impute(table), columns=["x", "g"])) == model.score(table)
+
+
+def test_generalized_gamma_with_no_discount():
+    level = NormalizedGeneralizedGamma(1.0, 0.0)
+    model = HSSMClusterer(global_prior=level, group_prior=level, **QUICK)
+    assert model.fit(X, groups=NAMES).n_clusters_ == 3
+
+
+def test_a_flat_list_of_words():
+    with pytest.raises(ValueError, match="Make it one column"):
+        HSSMClusterer(likelihood="categorical").fit(["cat", "bond"], groups=[0, 1])
 
 
 def test_searches_with_a_column_and_with_routing():

@@ -17,7 +17,7 @@ from sknpb.datasets import make_semi_markov
 from sknpb.estimators import _segmenter_start
 from sknpb.likelihoods import GaussianLocation
 from tests.harness import enumeration as exact
-from tests.harness import sequences
+from tests.harness import exhaustive, sequences
 
 QUICK = {"n_draws": 64, "n_warmup": 64, "n_chains": 2, "random_state": 0}
 STEP = np.repeat([0, 1], [52, 48])
@@ -251,8 +251,7 @@ def test_start_chosen_on_a_sample(name, monkeypatch):
 @pytest.mark.parametrize(
     ("likelihood", "structure", "shape"),
     [
-        ("gaussian", "tied", (2, 2)),
-        ("student-t", "diag", (2, 2)),
+        *exhaustive(("gaussian", "tied", (2, 2)), ("student-t", "diag", (2, 2))),
         ("gaussian-location", "full", (2,)),
     ],
 )

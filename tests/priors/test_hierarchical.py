@@ -98,6 +98,14 @@ def test_proposition_11():
     assert prior.limit_pmf(k)[k] == pytest.approx(expected, rel=1e-6)
 
 
+def test_limits_of_many_groups_and_of_a_large_spike():
+    top = FiniteMixture(3.0, components_pmf=[0, 0.2, 0.3, 0.5])
+    limit = Hierarchical(top, FiniteMixture(1.0, 2.0)).limit_pmf(3, n_groups=6000)
+    np.testing.assert_allclose(limit, top.components_pmf, atol=1e-6)
+    limit = Hierarchical(top, Dirichlet(1.0), 0.999).limit_pmf(3)
+    assert limit[1] == pytest.approx(0.2 + 0.3 * 0.999**2 + 0.5 * 0.999**3)
+
+
 def test_a_long_tail_of_tables_warns():
     with pytest.warns(UserWarning, match="may be off by"):
         Hierarchical(Dirichlet(1.0), Gnedin(0.3, 0.5)).limit_pmf(12)

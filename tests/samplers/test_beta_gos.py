@@ -8,7 +8,7 @@ from sknpb.priors._beta_gos_kernels import list_events, log_links, make_counts
 from sknpb.samplers._gos_chain import BetaGOSChain, Series
 from sknpb.samplers._gos_sweep import Moves
 from tests.harness import enumeration as exact
-from tests.harness import sequences
+from tests.harness import exhaustive, sequences
 from tests.harness.geweke import assert_geweke
 from tests.harness.sequences import SequenceCase
 
@@ -64,7 +64,10 @@ def test_each_move(prior, move):
     check(make_chain("location", prior), MOVES[move], probabilities)
 
 
-@pytest.mark.parametrize("likelihood", LIKELIHOODS)
+USUAL = ["full-floor", "student-t", "location", "poisson", "categorical"]
+
+
+@pytest.mark.parametrize("likelihood", USUAL + exhaustive(*sorted(LIKELIHOODS.keys() - USUAL)))
 def test_each_likelihood(likelihood):
     check(make_chain(likelihood, "sticky"), Moves(), exact_posterior(likelihood, "sticky"))
 
@@ -83,7 +86,7 @@ def test_enumeration_catches_the_wrong_stickiness():
 
 
 @pytest.mark.parametrize(
-    "simulator", ["t-full", "tied", "t-diag", "location", "poisson", "categorical"]
+    "simulator", ["t-full", "poisson", *exhaustive("tied", "t-diag", "location", "categorical")]
 )
 def test_geweke_likelihoods(simulator):
     assert_geweke(SequenceCase(simulator, scaled=True), n_steps=20_000)

@@ -11,6 +11,7 @@ from sknpb.samplers._franchise import enlarge_franchise
 from sknpb.samplers._franchise_chain import FranchiseChain
 from sknpb.samplers._franchise_sweep import FranchiseMoves
 from tests.harness import enumeration as exact
+from tests.harness import exhaustive
 from tests.harness.franchise import FranchiseCase, by_partition, in_order, plans, weigh
 from tests.harness.geweke import assert_geweke
 from tests.harness.monte_carlo import z_scores
@@ -26,6 +27,7 @@ CASES = LIKELIHOODS | {
         lambda: exact.polya_urn(WORDS[:, 0], 10, 0.3),
     )
 }
+USUAL, FURTHER = ["full-floor", "student-t", "poisson", "multinomial", "words"], ["tied", "diag"]
 NONE = FranchiseMoves(False, False, False, 0, 0, 0, 3.0)
 # Each move, and what it holds fixed.
 MOVES = {
@@ -80,16 +82,27 @@ def check(chain, case, pair, moves, held, spike=0.0):
     assert not common.any() or np.abs(z_scores(seen[:, common], expected[common])).max() < 5
 
 
-@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize("move", [move for move in MOVES if move != "split-merge"])
 @pytest.mark.parametrize("pair", PAIRS, ids=" over ".join)
 def test_pairs_of_priors(pair, move):
     check(make_chain("location", pair), "location", pair, *MOVES[move])
 
 
-@pytest.mark.parametrize("move", ["collapsed", "given atoms", "tables", "split-merge"])
 @pytest.mark.parametrize(
-    "case", ["full-floor", "tied", "diag", "student-t", "poisson", "multinomial", "words"]
+    ("case", "top", "bottom"),
+    [
+        ("location", *PAIRS[0]),
+        ("location", *PAIRS[3]),
+        *exhaustive(*(("location", *PAIRS[j]) for j in (1, 2, 4, 5))),
+        *exhaustive(*((case, "pitman-yor", "pitman-yor") for case in USUAL + FURTHER)),
+    ],
 )
+def test_split_merge(case, top, bottom):
+    check(make_chain(case, (top, bottom)), case, (top, bottom), *MOVES["split-merge"])
+
+
+@pytest.mark.parametrize("move", ["collapsed", "given atoms", "tables"])
+@pytest.mark.parametrize("case", USUAL + exhaustive(*FURTHER))
 def test_likelihoods(case, move):
     check(make_chain(case, PAIRS[1]), case, PAIRS[1], *MOVES[move])
 
@@ -114,7 +127,7 @@ def test_bound_on_clusters(move):
 
 def test_harness_catches_swapped_levels():
     with pytest.raises(AssertionError, match=r"off by|z-scores"):
-        check(make_chain("location", PAIRS[0]), "location", PAIRS[1], *MOVES["split-merge"])
+        check(make_chain("location", PAIRS[0]), "location", PAIRS[1], *MOVES["collapsed"])
 
 
 @pytest.mark.parametrize(
@@ -123,8 +136,8 @@ def test_harness_catches_swapped_levels():
         ("dirichlet", "pitman-yor", "categorical", False),
         ("pitman-yor", "gnedin", "t-full", True),
         ("gnedin", "finite", "poisson", True),
-        ("finite", "ngg", "tied", True),
-        ("ngg", "dirichlet", "diag", False),
+        ("finite", "ngg", "location", False),
+        *exhaustive(("finite", "ngg", "tied", True), ("ngg", "dirichlet", "diag", False)),
     ],
 )
 def test_geweke(top, bottom, simulator, spike):
@@ -149,13 +162,14 @@ def test_geweke_of_moves(moves):
 
 def test_running_out_of_room_does_not_change_the_chain():
     values = np.random.default_rng(0).normal(size=(300, 1)) * 30
+    values[:60] = 0.0  # these go to spiked dishes
     likelihood, draws = GaussianLocation(0.0, 900.0, 0.01), []
     likelihood._bind(values, None, "spherical")
     data = likelihood._encode(values, None)._replace(groups=np.arange(300) % 7)
     prior = priors.Hierarchical(priors.Dirichlet(60.0), priors.Dirichlet(60.0), 0.5)
     for doublings in (0, 6):
         rng = np.random.default_rng(1)
-        chain = FranchiseChain(likelihood, prior, FixedAtom(0.0, 4.0), data, 300, rng)
+        chain = FranchiseChain(likelihood, prior, FixedAtom(0.0, 0.005), data, 300, rng)
         chain.start(np.zeros(300))
         for _ in range(doublings):
             chain.franchise = enlarge_franchise(chain.model, chain.franchise)

@@ -87,7 +87,7 @@ def topics(n_documents: int = 1000, n_sweeps: int = 400) -> None:
     peer = peer_topics(*(part.reshape(-1, LENGTH) for part in (words, held)), n_sweeps)
     lines = {"tomotopy": [peer[0] / n_sweeps, *peer]}
     fixed = {"global_prior": Dirichlet(1.0), "group_prior": Dirichlet(1.0)}
-    for name, priors, smoothing in (("Same priors", fixed, 0.05), ("Learned priors", {}, "auto")):
+    for name, priors, smoothing in (("Fixed priors", fixed, 0.05), ("Learned priors", {}, "auto")):
         likelihood = Categorical(smoothing, categories=[range(VOCABULARY)])
         half = {"n_warmup": n_sweeps // 2, "n_draws": n_sweeps // 2}
         model = HSSMClusterer(likelihood=likelihood, **priors, **half, **ONE_CHAIN)

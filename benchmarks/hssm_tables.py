@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sknpb import HSSMClusterer
 from sknpb.datasets import make_grouped_mixture
+from sknpb.likelihoods import Gaussian
 from sknpb.metrics import coclustering_error, l1_predictive_score
 from sknpb.priors import Dirichlet, Gnedin, Hierarchical, PitmanYor
 
@@ -45,6 +46,8 @@ TABLE_3 = {
         "HGPYP": (Gnedin(18, 400), PitmanYor(5.8, 0.21), 4.84),
     },
 }
+DIGITS = [2, 2, 3, 3, 2, 1, 1]
+VAGUE = Gaussian(mean_precision_prior=1e-3, degrees_of_freedom_prior=4.0, covariance_prior=4.0)
 MEANS = {"three-component": 5.0, "two-component": 10.0}
 # CN, CN*, SC, and the posterior median and variance of the clusters, in Table 3's order.
 TABLE_1 = {
@@ -69,6 +72,13 @@ TABLE_1 = {
 }
 
 
+class DrawsOnly(HSSMClusterer):
+    """Skips the naming of clusters, which no measure here reads."""
+
+    def _summarise(self, data: object) -> None:
+        pass
+
+
 def moments(prior: Hierarchical, sizes: list[int]) -> list[float]:
     """Return the mean and variance of the number of clusters."""
     pmf = prior.n_clusters_pmf(sizes)
@@ -76,10 +86,14 @@ def moments(prior: Hierarchical, sizes: list[int]) -> list[float]:
     return [pmf @ k, pmf @ (k - pmf @ k) ** 2]
 
 
-def replicate(design: str, levels: tuple, seed: int) -> list[float]:
+def replicate(
+    design: str, levels: tuple, seed: int, likelihood: object = "gaussian"
+) -> list[float]:
     """Return Table 1's measures for one data set."""
     made, grid = make_grouped_mixture(design, random_state=seed), np.linspace(-15, 15, 301)
-    model = HSSMClusterer(global_prior=levels[0], group_prior=levels[1], random_state=seed)
+    model = DrawsOnly(
+        global_prior=levels[0], group_prior=levels[1], likelihood=likelihood, random_state=seed
+    )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model.set_params(n_chains=1, n_warmup=250, n_draws=1000).fit(made.data, groups=made.groups)
     true, together = (
@@ -107,6 +121,7 @@ def main() -> None:
     """Print Table 2, then Table 3 and Table 1 side by side."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=50, help="data sets for each line")
+    parser.add_argument("--designs", nargs="+", default=list(TABLE_3))
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     print("| Both levels | Mean, one group | Variance | Mean, two groups | Variance |")
@@ -114,7 +129,8 @@ def main() -> None:
     for level, published in TABLE_2:
         prior = Hierarchical(level, level)
         show([f"`{level!r}`"], moments(prior, [50]) + moments(prior, [50, 50]), published, [1] * 4)
-    for design, priors in TABLE_3.items():
+    for design in args.designs:
+        priors = TABLE_3[design]
         columns = f"{design}|Prior mean|Prior variance|CN|CN*|SC|Median K|Variance of K"
         print(f"\n| {columns.replace('|', ' | ')} |\n" + "|---" * 8 + "|")
         for (name, (*levels, variance)), scores in zip(
@@ -122,11 +138,18 @@ def main() -> None:
         ):
             tasks = (delayed(replicate)(design, levels, seed) for seed in range(args.sets))
             found = [*moments(Hierarchical(*levels), [50]), *np.mean(Parallel(args.jobs)(tasks), 0)]
-            show([name], found, (MEANS[design], variance, *scores), [2, 2, 3, 3, 2, 1, 1])
-        found = Parallel(args.jobs)(
-            delayed(replicate)(design, (None, None), seed) for seed in range(args.sets)
-        )
-        print("| Default, learned | | |", " | ".join(f"{x:.3g}" for x in np.mean(found, 0)), "|")
+            show([name], found, (MEANS[design], variance, *scores), DIGITS)
+        further = {
+            "HDP, vague atoms": (priors["HDP"][:2], VAGUE),
+            "Defaults": ((None, None), "gaussian"),
+        }
+        for name, (levels, likelihood) in further.items():
+            tasks = (delayed(replicate)(design, levels, s, likelihood) for s in range(args.sets))
+            cells = (
+                f"{x:.{d}f}"
+                for x, d in zip(np.mean(Parallel(args.jobs)(tasks), 0), DIGITS[2:], strict=True)
+            )
+            print(f"| {name} | | |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ Rows = ArrayLike | None
 def _distinct(groups: Array) -> tuple[list[Any], Array]:
     """List the groups in order of first appearance, with each row's place in that list."""
     places = number_groups(groups)
-    # Unlike tolist, this keeps dates as dates, which compare equal across units.
+    # Unlike tolist, this does not turn nanosecond dates into integers.
     return list(groups[np.unique(places, return_index=True)[1]]), places
 
 
@@ -56,10 +56,8 @@ class GroupedMixture(BaseMixture):
         return values, structure
 
     def _number(self, groups: Array) -> Array:
-        known, (names, which) = (
-            {_key(name): g for g, name in enumerate(self.groups_)},
-            _distinct(groups),
-        )
+        known = {_key(name): g for g, name in enumerate(self.groups_)}
+        names, which = _distinct(groups)
         return np.array([known.get(_key(name), len(self.groups_)) for name in names])[which]
 
     def _encode(self, values: Array, structure: dict[str, Any]) -> Data:

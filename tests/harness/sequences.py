@@ -91,9 +91,8 @@ class SequenceCase(MixtureCase):
             theta = rng.gamma(1) / (1 - hyper["stickiness"]) if self.scaled else rng.gamma(3)
             hyper["concentration"] = theta
         alphas = theta + np.arange(N) * (self.memory == "long")
-        return hyper, simulate(
-            rng, alphas, hyper["reinforcement"], hyper["stickiness"], self.firsts
-        )
+        labels = simulate(rng, alphas, hyper["reinforcement"], hyper["stickiness"], self.firsts)
+        return hyper, {N: labels}.get
 
     def make_chain(self, rng, X):
         series = Series(Data(X, self.simulator.exposure), np.isin(np.arange(N), self.firsts))

@@ -9,6 +9,7 @@ from sknpb.samplers._clusters import make_clusters
 from sknpb.samplers._exchangeable import ExchangeableChain
 from sknpb.samplers._sweep import Moves
 from tests.harness import enumeration as exact
+from tests.harness import exhaustive
 
 N, NAN = 6, np.nan
 X = np.array([[9.0, -1.2], [9.6, -0.3], [10.3, 0.4], [11.4, -0.1], [12.1, 1.9], [12.0, 0.8]])
@@ -140,16 +141,27 @@ def check(chain, move, probabilities):
     exact.assert_matches(chain.advance(400_000, True)[1], probabilities / probabilities.sum())
 
 
-@pytest.mark.parametrize("move", ["gibbs", "split-merge", "blocked"])
-@pytest.mark.parametrize("name", LIKELIHOODS)
+def pairings(names, moves, slow):
+    """Split-merge takes long, and for the `slow` names it reads no kernel that the rest do not."""
+    further = [(name, "split-merge") for name in slow]
+    return [(a, b) for a in names for b in moves if (a, b) not in further] + exhaustive(*further)
+
+
+@pytest.mark.parametrize(
+    ("name", "move"),
+    pairings(
+        LIKELIHOODS,
+        ["gibbs", "split-merge", "blocked"],
+        ["full", "diag", "spherical", "multinomial"],
+    ),
+)
 def test_likelihoods(name, move):
     *setting, evidence = LIKELIHOODS[name]
     prior, weight = PRIORS["negative"]
     check(make_chain(*setting, prior), move, exact.posterior(N, weight, evidence()))
 
 
-@pytest.mark.parametrize("move", MOVES)
-@pytest.mark.parametrize("name", PRIORS)
+@pytest.mark.parametrize(("name", "move"), pairings(PRIORS, MOVES, ["gnedin", "finite"]))
 def test_priors(name, move):
     prior, weight = PRIORS[name]
     chain = make_chain(LOCATION, "spherical", X, None, prior)

@@ -43,6 +43,12 @@ def number_groups(groups: Array) -> Array:
         raise ValueError(f"groups must be labels such as numbers or strings: {error}.") from None
 
 
+def distinct_groups(groups: Array) -> tuple[Array, Array]:
+    """Return checked groups once each, in order of first appearance, and each row's place there."""
+    places = number_groups(groups)
+    return groups[np.unique(places, return_index=True)[1]], places
+
+
 def sorted_labels(labels: Iterable[Any]) -> list[Any]:
     """List the distinct labels in order, by type first if they cannot be compared."""
     distinct = [label for label in dict.fromkeys(labels) if not is_missing(label)]

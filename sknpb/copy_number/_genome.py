@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import is_missing
-from .._labels import check_groups, number_groups
+from .._labels import check_groups, distinct_groups
 from ..numerics._types import Array
 
 
@@ -55,8 +55,7 @@ def read_genome(chromosome: Any, position: Any, n: int) -> Genome:
     if not np.isfinite(places).all():
         probe = np.argmin(np.isfinite(places))
         raise ValueError(f"Probe {probe} has no finite position. Drop the unmapped probes.")
-    codes = number_groups(names)
-    distinct = names[np.unique(codes, return_index=True)[1]]
+    distinct, codes = distinct_groups(names)
     texts = [spell(name).lower().removeprefix("chr") for name in distinct.tolist()]
     rank_of = {text: k for k, text in enumerate(sorted(dict.fromkeys(texts), key=_natural_key))}
     ranks = np.array([rank_of[text] for text in texts])[codes]

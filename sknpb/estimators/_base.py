@@ -15,13 +15,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import likelihoods
 from .._checks import check_choice, check_count, check_jobs, is_auto, make_rng, seed_sequence
-from ..likelihoods._base import Likelihood
+from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from . import _chains
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
 from ._convergence import disagreement, fit_alike
-from ._inputs import Layout, read_rows
+from ._inputs import KEYWORD, Layout, check_exposure, read_rows, resolve_keyword
 
 # Raise it, and migrate in __setstate__, whenever the fitted attributes change their meaning.
 FORMAT_VERSION = 1
@@ -296,6 +296,16 @@ class BaseChainEstimator(BaseEstimator, ABC):
     def _read(self, X: Any, **keywords: Any) -> Any:
         """Check and encode rows for a fitted model."""
         return self._encode(*self._read_values(X, **keywords))
+
+    def _future_exposure(self, exposure: Any, n: int, name: str = "exposure") -> Array | None:
+        """Check the exposure of n rows to come. With no X to hold it, it is always a keyword."""
+        resolve_keyword(name, None if self._layout["exposure"] is None else KEYWORD, exposure)
+        return None if exposure is None else check_exposure(exposure, n)
+
+    def _blank_rows(self, n: int, exposure: Array | None) -> Data:
+        """Return n rows with every modelled cell missing."""
+        width = self.n_features_in_ - sum(isinstance(x, int) for x in self._layout.values())
+        return Data(np.full((n, width), np.nan), exposure)
 
     def _rng(self, random_state: Seed) -> Rng:
         return make_rng(self.random_state if random_state is None else random_state)

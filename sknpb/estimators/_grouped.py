@@ -12,22 +12,13 @@ from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, check_weights
-from .._labels import check_groups, number_groups, sorted_labels
+from .._labels import check_groups, distinct_groups, sorted_labels
 from ..likelihoods._base import Data
 from ..numerics._types import Array, Seed
-from ._inputs import resolve_keyword
+from ._inputs import Rows, resolve_keyword
 from ._mixture import BaseMixture
 
 _STRUCTURE = {"groups": True, "exposure": True}
-
-Rows = ArrayLike | None
-
-
-def _distinct(groups: Array) -> tuple[list[Any], Array]:
-    """List the groups in order of first appearance, with each row's place in that list."""
-    places = number_groups(groups)
-    # Unlike tolist, this does not turn nanosecond dates into integers.
-    return list(groups[np.unique(places, return_index=True)[1]]), places
 
 
 def _key(label: Any) -> Any:
@@ -51,13 +42,13 @@ class GroupedMixture(BaseMixture):
     def _bind_data(self, X: Any, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         values, structure = super()._bind_data(X, keywords)
         groups = np.zeros(len(values), int) if structure["groups"] is None else structure["groups"]
-        self.groups_ = np.fromiter(sorted_labels(_distinct(groups)[0]), dtype=groups.dtype)
+        self.groups_ = np.fromiter(sorted_labels(distinct_groups(groups)[0]), dtype=groups.dtype)
         self._row_groups = self._number(groups).astype(np.min_scalar_type(len(self.groups_)))
         return values, structure
 
     def _number(self, groups: Array) -> Array:
         known = {_key(name): g for g, name in enumerate(self.groups_)}
-        names, which = _distinct(groups)
+        names, which = distinct_groups(groups)
         return np.array([known.get(_key(name), len(self.groups_)) for name in names])[which]
 
     def _encode(self, values: Array, structure: dict[str, Any]) -> Data:
@@ -78,9 +69,10 @@ class GroupedMixture(BaseMixture):
         rows, count = np.ones(self._n_rows, dtype=bool), len(self.groups_)
         if groups is not None:
             names = np.fromiter(groups, dtype=object)
-            if (unknown := self._number(names) == count).any():
+            chosen = self._number(names)
+            if (unknown := chosen == count).any():
                 raise ValueError(f"The fit had no group {names[unknown][0]!r}. Pick from groups_.")
-            rows = np.isin(self._row_groups, self._number(names))
+            rows = np.isin(self._row_groups, chosen)
         members, found = self._row_groups[rows], []
         for labels in self.posterior_._draws:
             used = np.zeros((labels.max() + 1, count), dtype=bool)

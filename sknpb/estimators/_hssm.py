@@ -19,7 +19,8 @@ from ._chains import Chain, Monitor
 from ._consensus import name_clusters, name_topics
 from ._docs import with_shared_docs
 from ._franchise_start import Setting, resume_franchise, start_franchise
-from ._grouped import GroupedMixture, Rows
+from ._grouped import GroupedMixture
+from ._inputs import Rows
 
 
 @with_shared_docs

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
@@ -16,6 +17,8 @@ from ..numerics._types import Array
 # Each kind of structure maps to its column in X, to KEYWORD, or to None if the fit had none.
 Layout = dict[str, int | str | None]
 KEYWORD = "keyword"
+# An optional argument with something for each row or sequence.
+Rows = ArrayLike | None
 
 
 def check_exposure(values: Any, n: int) -> Array:

@@ -16,7 +16,7 @@ from ..numerics._types import Array, Rng, Seed
 from ..samplers._sweep import default_moves
 from ._base import BaseChainEstimator
 from ._consensus import Consensus
-from ._inputs import KEYWORD, check_exposure, fill_gaps, resolve_keyword, restore_columns
+from ._inputs import fill_gaps, restore_columns
 
 
 class BaseMixture(DensityMixin, BaseChainEstimator):
@@ -204,17 +204,14 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         groups: Array | None = None,
     ) -> tuple[Array, Array]:
         """Draw rows, for any groups with these names and numbers."""
-        resolve_keyword("exposure", None if self._layout["exposure"] is None else KEYWORD, exposure)
-        exposure = None if exposure is None else check_exposure(exposure, n)
-        width = self.n_features_in_ - sum(isinstance(x, int) for x in self._layout.values())
+        exposure = self._future_exposure(exposure, n)
         atoms, weights = self._predictive()
         if groups is None:
             picks = rng.choice(len(atoms), size=n, p=weights)
         else:  # each group's cumulative weights run from its number to the next
             picks = np.searchsorted(np.cumsum(weights.T), groups + rng.random(n))
             picks = np.clip(picks - groups * len(atoms), 0, len(atoms) - 1)
-        blank = Data(np.full((n, width), np.nan), exposure)
-        values = self._likelihood._complete(rng, blank, atoms, picks)
+        values = self._likelihood._complete(rng, self._blank_rows(n, exposure), atoms, picks)
         scores = self._cluster_scores(Data(values, exposure, groups))
         labels = (scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
         structure = {"exposure": exposure, "groups": names}

@@ -14,8 +14,9 @@ from ..priors._beta_gos_kernels import GOSState
 from ..samplers._gos_chain import Series
 from ._chains import Chain, Monitor
 from ._docs import with_shared_docs
+from ._inputs import Rows
 from ._segmenter_start import resume_segmenter, start_segmenter
-from ._sequence_methods import ALGORITHMS, BaseSegmenter, Rows
+from ._sequence_methods import ALGORITHMS, BaseSegmenter
 from ._sequences import lengths_or_target
 from ._state_consensus import name_states
 from ._states import atoms_of

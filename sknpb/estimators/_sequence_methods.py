@@ -9,12 +9,17 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_count, check_number, check_weights
-from ..likelihoods._base import Data
 from ..numerics._types import Array, Seed
 from ..posterior._markov import Markov, draw_path, filter_rows, log_joint
 from ..samplers._gos_chain import Series
 from ._base import BaseChainEstimator
-from ._inputs import KEYWORD, check_exposure, fill_gaps, read_rows, resolve_keyword, restore_columns
+from ._inputs import (
+    KEYWORD,
+    Rows,
+    fill_gaps,
+    read_rows,
+    restore_columns,
+)
 from ._outlook import Outlook
 from ._sequences import lengths_or_target, make_series
 from ._states import States, decode, smooth
@@ -24,8 +29,6 @@ _STRUCTURE = {"groups": True, "lengths": True, "exposure": True}
 # Scores and bands use as many draws as read about this many rows of the training data, but 32 or
 # more. The number is fixed by the fit, so that no row's result depends on how many follow it.
 _MOST_READINGS, _FEWEST_DRAWS = 2**22, 32
-
-Rows = ArrayLike | None
 
 
 class BaseSegmenter(DensityMixin, BaseChainEstimator):
@@ -71,10 +74,6 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         count = min(len(draws), max(_MOST_READINGS // self._n_rows, _FEWEST_DRAWS))
         picks = np.linspace(0, len(draws) - 1, count).round().astype(int)
         return Outlook(self._likelihood, [draws[j] for j in picks], series)
-
-    def _future_exposure(self, exposure: Any, n: int, name: str) -> Array | None:
-        resolve_keyword(name, None if self._layout["exposure"] is None else KEYWORD, exposure)
-        return None if exposure is None else check_exposure(exposure, n)
 
     def predict(
         self, X: ArrayLike, lengths: Rows = None, *, groups: Rows = None, exposure: Rows = None
@@ -368,14 +367,13 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         """
         check_is_fitted(self)
         n, rng = check_count(n_samples, "n_samples"), self._rng(random_state)
-        exposure, states = self._future_exposure(exposure, n, "exposure"), States(*self._consensus)
+        exposure, states = self._future_exposure(exposure, n), States(*self._consensus)
         markov, first, table = states.markov(), np.arange(n) == 0, np.zeros((n, len(states.steps)))
         filter_rows(markov, first, table)
         labels = draw_path(rng, markov, first, table)
         picks = rng.choice(len(states.sizes), n, p=states.sizes / states.sizes.sum())
         picks = np.where(picks < len(states.steps), labels, picks)
-        width = self.n_features_in_ - sum(isinstance(x, int) for x in self._layout.values())
-        blank = Data(np.full((n, width), np.nan), exposure)
+        blank = self._blank_rows(n, exposure)
         values = self._likelihood._decode(
             self._likelihood._complete(rng, blank, self._atoms, picks)
         )

@@ -1,8 +1,10 @@
 """Bayesian nonparametric models as scikit-learn estimators."""
 
-from . import copy_number, datasets, likelihoods, metrics, posterior, priors
+from . import copy_number, datasets, likelihoods, metrics, posterior, priors, processes
 from .estimators._gnbp import GNBPMixture
 from .estimators._hssm import HSSMClusterer
+from .estimators._psbp import PSBPMixture
+from .estimators._psbp_regressor import PSBPRegressor
 from .estimators._segmenter import BetaGOSSegmenter
 from .estimators._species import SpeciesSamplingMixture
 
@@ -12,6 +14,8 @@ __all__ = [
     "BetaGOSSegmenter",
     "GNBPMixture",
     "HSSMClusterer",
+    "PSBPMixture",
+    "PSBPRegressor",
     "SpeciesSamplingMixture",
     "copy_number",
     "datasets",
@@ -19,4 +23,5 @@ __all__ = [
     "metrics",
     "posterior",
     "priors",
+    "processes",
 ]

@@ -1,5 +1,8 @@
 """Checking and numbering the labels of clusters and groups."""
 
+import datetime
+import numbers
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -56,3 +59,50 @@ def sorted_labels(labels: Iterable[Any]) -> list[Any]:
         return sorted(distinct)
     except TypeError:
         return sorted(distinct, key=lambda label: (type(label).__name__, repr(label)))
+
+
+def _key(label: Any) -> Any:
+    """Give a date or time one form, whichever library it came from."""
+    naive = isinstance(label, datetime.date) and getattr(label, "tzinfo", None) is None
+    if not (naive or isinstance(label, np.datetime64)):
+        return label
+    moment = np.datetime64(getattr(label, "asm8", label))  # pandas keeps nanoseconds there
+    coarse = moment.astype("datetime64[us]")
+    return coarse if coarse == moment else moment
+
+
+def sorted_groups(groups: Array) -> Array:
+    """Return checked groups once each, in order."""
+    return np.fromiter(sorted_labels(distinct_groups(groups)[0]), dtype=groups.dtype)
+
+
+def find_groups(known: Array, groups: Array) -> Array:
+    """Give each checked group its place among the known ones, or the next number."""
+    places = {_key(name): g for g, name in enumerate(known)}
+    names, which = distinct_groups(groups)
+    return np.array([places.get(_key(name), len(known)) for name in names])[which]
+
+
+def encode_groups(known: Array, names: Array | None, n: int) -> Array:
+    """Number the groups of n rows, if any. Warn if they seem to be known ones of another type."""
+    if names is None:
+        return np.zeros(n, dtype=np.int64)
+    groups = find_groups(known, names)
+    unseen = groups.min() == len(known)
+    if unseen and {isinstance(g, str) for g in known} == {not isinstance(names[0], str)}:
+        warnings.warn(
+            f"All these groups count as new: they are like {names[0]!r}, but the fit's are "
+            f"like {known[0]!r}. If they are the same groups, convert the labels.",
+            stacklevel=5,
+        )
+    return groups
+
+
+def spread_groups(groups: Any, n: int) -> Array:
+    """Check the groups of n rows to come. One label, which may be a tuple, serves them all."""
+    if isinstance(groups, str | tuple) or not isinstance(groups, Iterable):
+        groups = [groups] * n
+    names = check_groups(groups, n)
+    if names.dtype == object and all(isinstance(name, numbers.Real) for name in names):
+        return np.array(names.tolist())  # so that a groups column leaves X numeric
+    return names

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import make_scorer, rand_score
 from sklearn.metrics.cluster import contingency_matrix
+from sklearn.pipeline import Pipeline
 
 from ._checks import check_number, is_missing
 from .numerics._types import Array
@@ -198,19 +199,27 @@ def log_density_scorer(estimator: Any, X: ArrayLike, y: Any = None) -> float:
     Parameters
     ----------
     estimator : estimator
-        A fitted estimator or pipeline with ``score_samples``. Any row structure must be a column
-        of `X`. In a pipeline, the density is that of the transformed rows.
+        A fitted estimator, pipeline or search, with ``score_samples`` or a regressor's
+        ``log_density``. Any row structure must be a column of `X`. In a pipeline, a mixture's
+        density is that of the transformed rows.
     X : array-like of shape (n_samples, n_features)
         Held-out rows.
-    y : ignored
-        Present for searches.
+    y : array-like, default=None
+        A regressor's responses; otherwise ignored.
 
     Returns
     -------
     float
         Higher is better.
     """
-    return float(np.mean(estimator.score_samples(X)))
+    if hasattr(estimator, "score_samples"):
+        return float(np.mean(estimator.score_samples(X)))
+    if hasattr(estimator, "best_estimator_"):
+        return log_density_scorer(estimator.best_estimator_, X, y)
+    if isinstance(estimator, Pipeline):
+        rows = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        return log_density_scorer(estimator[-1], rows, y)
+    return float(np.mean(estimator.log_density(X, y)))
 
 
 #: Scorers that compare ``predict(X)`` with known classes ``y``; higher is better.

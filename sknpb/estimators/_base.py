@@ -21,7 +21,7 @@ from ..posterior import Posterior
 from . import _chains
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
 from ._convergence import disagreement, fit_alike
-from ._inputs import KEYWORD, Layout, check_exposure, read_rows, resolve_keyword
+from ._inputs import KEYWORD, Layout, check_exposure, read_rows, resolve_keyword, structure_columns
 
 # Raise it, and migrate in __setstate__, whenever the fitted attributes change their meaning.
 FORMAT_VERSION = 1
@@ -31,7 +31,7 @@ _BUDGET = 6e7
 _MOST_DRAWS = 4096
 
 
-def _make_likelihood(likelihood: Any) -> Likelihood:
+def make_likelihood(likelihood: Any) -> Likelihood:
     if isinstance(likelihood, Likelihood):
         return clone(likelihood)
     classes = [getattr(likelihoods, name) for name in likelihoods.__all__]
@@ -110,15 +110,22 @@ class BaseChainEstimator(BaseEstimator, ABC):
     def _summarise(self, data: Any) -> None:
         """Set the fitted attributes that follow from the draws."""
 
+    def _settle(self, data: Any) -> None:
+        """Sample again, or warn, if the draws show that the model's own limits were too tight."""
+
     def _most_mixtures(self) -> int:
         """Say from how many draws, at most, to keep what predicts new rows."""
         return _chains.MOST_MIXTURES
+
+    def _most_numbers(self) -> int:
+        """Say how many numbers those draws may hold."""
+        return _chains.MOST_MIXTURE_NUMBERS
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         try:
-            likelihood = _make_likelihood(self.likelihood)
+            likelihood = make_likelihood(self.likelihood)
         except ValueError:  # tags must not raise; fit will
             return tags
         tags.input_tags.positive_only = likelihood._takes_counts
@@ -181,6 +188,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
             self._sample(starters, n_warmup, n_draws, append=False)
             if is_auto(self.n_draws):
                 self._extend(data, n_draws, most_draws)
+        self._settle(data)
         self._summarise(data)
         doubt = disagreement(self.posterior_.trace)
         self.converged_ = doubt is None
@@ -198,7 +206,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
             n_draws *= 2
 
     def _bind_data(self, X: Any, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
-        likelihood = self._likelihood = _make_likelihood(self.likelihood)
+        likelihood = self._likelihood = make_likelihood(self.likelihood)
         name = type(likelihood).__name__
         # The default stands for "whatever this likelihood has".
         choices = dict.fromkeys(("full", *likelihood._covariance_types))
@@ -209,6 +217,11 @@ class BaseChainEstimator(BaseEstimator, ABC):
         if structure.get("exposure") is not None and not likelihood._takes_exposure:
             raise ValueError(
                 f"The {name} likelihood has no exposure. Drop it, or use likelihood='poisson'."
+            )
+        if likelihood._takes_covariates and "index" not in structure:
+            raise ValueError(
+                f"The {name} likelihood regresses on an index, which {type(self).__name__} does "
+                "not take. Use PSBPMixture or PSBPRegressor."
             )
         likelihood._bind(values, structure.get("exposure"), self.covariance_type)
         return values, structure
@@ -273,7 +286,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
         )
         size = sum(part.size for run in runs for mixture in run.mixtures for part in mixture)
         count = len(runs[0].mixtures)
-        step = stride_for(count, count * _chains.MOST_MIXTURE_NUMBERS // size)
+        step = stride_for(count, count * self._most_numbers() // size)
         self._mixtures = [run.mixtures[step - 1 :: step] for run in runs]
         self._mixture_stride = plan.mixture_stride * step
 
@@ -304,7 +317,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
 
     def _blank_rows(self, n: int, exposure: Array | None) -> Data:
         """Return n rows with every modelled cell missing."""
-        width = self.n_features_in_ - sum(isinstance(x, int) for x in self._layout.values())
+        width = self.n_features_in_ - len(structure_columns(self._layout))
         return Data(np.full((n, width), np.nan), exposure)
 
     def _rng(self, random_state: Seed) -> Rng:

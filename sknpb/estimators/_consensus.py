@@ -17,7 +17,7 @@ from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ..posterior._partition import search_partition
-from ..samplers._mixture_chain import MixtureChain
+from ..samplers._mixture_chain import AtomChain, MixtureChain
 
 # Clusters this many standard deviations apart have a clear gap between them.
 _CLEAR_SEPARATION = 4.0
@@ -49,7 +49,7 @@ def typical_size(sizes: Array) -> float:
     return ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
 
 
-def _rank_clusters(features: Array, labels: Array) -> Array:
+def rank_clusters(features: Array, labels: Array) -> Array:
     """Rank clusters by their mean of the first column, then of the next."""
     centres = np.array([np.bincount(labels, column) for column in features.T])
     # Rounded, so that equal means pass the decision on to the next column.
@@ -60,12 +60,13 @@ def _is_minor(sizes: Array) -> Array:
     return sizes < _MINOR_SHARE * typical_size(sizes)
 
 
-def _least_size(sizes: Array) -> float:
+def least_size(sizes: Array) -> float:
     """Return the size below which a cluster is a sliver, with slack for averaged sizes."""
     return min(np.clip(math.sqrt(sizes.sum()) // 3, 3, 30), typical_size(sizes) / 4) - 0.25
 
 
-def _pool(values: Array, owners: Array) -> Array:
+def pool(values: Array, owners: Array) -> Array:
+    """Add up the pieces of each owner."""
     return np.array([values[owners == k].sum(axis=0) for k in range(owners.max() + 1)])
 
 
@@ -79,10 +80,10 @@ def _weights(counts: Array) -> Array:
     return pulls / pulls.sum(axis=0)
 
 
-class _Namer:
-    """Names the clusters of one data set. This uses up the chain."""
+class Joiner:
+    """Decides which pieces of one data set stand apart."""
 
-    def __init__(self, chain: MixtureChain, data: Data) -> None:
+    def __init__(self, chain: AtomChain, data: Data) -> None:
         self.chain, self.data, self.likelihood = chain, data, chain.likelihood
         self.rows = self.likelihood._rows(data)
         # What BIC charges for one cluster, in nats.
@@ -107,15 +108,10 @@ class _Namer:
         fits = self.fits(stats)
         return fits + self.log_weights(counts, fits)
 
-    def classify(self, atoms: Array, counts: Array, owners: Array) -> Array:
-        """Label the rows as the fitted model will."""
-        scores = mixture_log_density(self.rows, atoms, _weights(counts), owners, self.data.groups)
-        return scores.argmax(axis=1)
-
     def refitted_log_density(self, stats: Array, counts: Array, a: int, b: int) -> Array:
         """Score the rows with two clusters joined and the shared variance fitted again."""
         owners, before = _join(np.arange(len(stats)), a, b), self.chain.model.shared.copy()
-        stats, counts = _pool(stats, owners), _pool(counts, owners)
+        stats, counts = pool(stats, owners), pool(counts, owners)
         self.chain.refit_shared(stats)
         joint = self.log_joint(stats, counts)
         self.chain.model.shared[:] = before
@@ -155,12 +151,23 @@ class _Namer:
         """Return the cluster that owns each piece."""
         owners = np.arange(len(stats))
         while owners.any() and (
-            pair := self.weakest_pair(_pool(stats, owners), _pool(counts, owners), counted)
+            pair := self.weakest_pair(pool(stats, owners), pool(counts, owners), counted)
         ):
             owners = _join(owners, *pair)
             if self.likelihood._shares_spread:
-                self.chain.refit_shared(_pool(stats, owners))
+                self.chain.refit_shared(pool(stats, owners))
         return owners
+
+
+class _Namer(Joiner):
+    """Names the clusters of one data set. This uses up the chain."""
+
+    chain: MixtureChain
+
+    def classify(self, atoms: Array, counts: Array, owners: Array) -> Array:
+        """Label the rows as the fitted model will."""
+        scores = mixture_log_density(self.rows, atoms, _weights(counts), owners, self.data.groups)
+        return scores.argmax(axis=1)
 
     def finish(self, stats: Array, counts: Array, owners: Array) -> Consensus:
         """Drop the clusters that win too few rows, and put the rest in order."""
@@ -168,14 +175,14 @@ class _Namer:
         while True:
             labels = self.classify(atoms, counts, owners)
             won = np.bincount(labels, minlength=owners.max() + 1)
-            if won.min() >= max(1, _least_size(won)):
+            if won.min() >= max(1, least_size(won)):
                 break
             kept = owners != won.argmin()
             stats, counts, atoms = stats[kept], counts[kept], atoms[kept]
             owners = np.unique(owners[kept], return_inverse=True)[1]
-        owners = _rank_clusters(self.likelihood._features(self.data), labels)[owners]
+        owners = rank_clusters(self.likelihood._features(self.data), labels)[owners]
         pieces = (self.classify(atoms, counts, owners), atoms, _weights(counts), owners)
-        stats, counts = _pool(stats, owners), _pool(counts, owners)
+        stats, counts = pool(stats, owners), pool(counts, owners)
         merit = logsumexp(self.log_joint(stats, counts), axis=1).sum() - len(stats) * self.penalty
         estimates = self.chain.summarise(stats, predictive=False)
         return Consensus(*pieces, stats, counts[:, 0], estimates, merit)
@@ -186,7 +193,7 @@ class _Namer:
             spiked = np.bincount(partition, spike_chances - 0.5) > 0
             partition = np.where(spiked[partition], -1, partition)
         stats, counts = self.chain.average_near(partition)
-        kept = counts[:, 0] >= _least_size(counts[:, 0])
+        kept = counts[:, 0] >= least_size(counts[:, 0])
         if not join:
             return self.finish(stats[kept], counts[kept], np.arange(kept.sum()))
         # The rows of slivers fit nowhere else, and must not sway which clusters are joined.

@@ -8,6 +8,12 @@ T = TypeVar("T", bound=type)
 _PARTS = {
     "n_components": """n_components : int, default=None
         An upper bound on the number of clusters; None for no bound.""",
+    "truncation": """n_components : int, default=None
+        The truncation: how many levels the sticks have, and so a bound on the clusters. None
+        takes it from the paper's bound on the error, and doubles it if the fit reaches it.""",
+    "process": """process : process, default=None
+        How the weights vary: an object from :mod:`sknpb.processes`. None means ``RandomEffects()``
+        if there are groups, ``GaussianProcess()`` if there is an index, or ``Constant()``.""",
     "common_parameters": """likelihood : str or likelihood, default="gaussian"
         {likelihood_choices}
     {other_parameters}""",

@@ -1,8 +1,5 @@
 """The methods of a fitted mixture whose weights depend on each row's group."""
 
-import datetime
-import numbers
-import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any, ClassVar, Self
 
@@ -12,23 +9,13 @@ from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count, check_weights
-from .._labels import check_groups, distinct_groups, sorted_labels
+from .._labels import encode_groups, find_groups, sorted_groups, spread_groups
 from ..likelihoods._base import Data
 from ..numerics._types import Array, Seed
 from ._inputs import Rows, resolve_keyword
 from ._mixture import BaseMixture
 
 _STRUCTURE = {"groups": True, "exposure": True}
-
-
-def _key(label: Any) -> Any:
-    """Give a date or time one form, whichever library it came from."""
-    naive = isinstance(label, datetime.date) and getattr(label, "tzinfo", None) is None
-    if not (naive or isinstance(label, np.datetime64)):
-        return label
-    moment = np.datetime64(getattr(label, "asm8", label))  # pandas keeps nanoseconds there
-    coarse = moment.astype("datetime64[us]")
-    return coarse if coarse == moment else moment
 
 
 class GroupedMixture(BaseMixture):
@@ -42,25 +29,15 @@ class GroupedMixture(BaseMixture):
     def _bind_data(self, X: Any, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         values, structure = super()._bind_data(X, keywords)
         groups = np.zeros(len(values), int) if structure["groups"] is None else structure["groups"]
-        self.groups_ = np.fromiter(sorted_labels(distinct_groups(groups)[0]), dtype=groups.dtype)
+        self.groups_ = sorted_groups(groups)
         self._row_groups = self._number(groups).astype(np.min_scalar_type(len(self.groups_)))
         return values, structure
 
     def _number(self, groups: Array) -> Array:
-        known = {_key(name): g for g, name in enumerate(self.groups_)}
-        names, which = distinct_groups(groups)
-        return np.array([known.get(_key(name), len(self.groups_)) for name in names])[which]
+        return find_groups(self.groups_, groups)
 
     def _encode(self, values: Array, structure: dict[str, Any]) -> Data:
-        names = structure["groups"]
-        groups = np.zeros(len(values), dtype=np.int64) if names is None else self._number(names)
-        unseen = names is not None and groups.min() == len(self.groups_)
-        if unseen and {isinstance(g, str) for g in self.groups_} == {not isinstance(names[0], str)}:
-            warnings.warn(
-                f"All these groups count as new: they are like {names[0]!r}, but the fit's are "
-                f"like {self.groups_[0]!r}. If they are the same groups, convert the labels.",
-                stacklevel=4,
-            )
+        groups = encode_groups(self.groups_, structure["groups"], len(values))
         return super()._encode(values, structure)._replace(groups=groups)
 
     def _presence(self, groups: Iterable[Hashable] | None) -> list[Array]:
@@ -278,11 +255,7 @@ class GroupedMixture(BaseMixture):
             resolve_keyword("groups", None, groups)
         if groups is None:
             groups = self.groups_[rng.choice(self._row_groups, n)]
-        elif isinstance(groups, str | tuple) or not isinstance(groups, Iterable):
-            groups = [groups] * n
-        names = check_groups(groups, n)
-        if names.dtype == object and all(isinstance(name, numbers.Real) for name in names):
-            names = np.array(names.tolist())  # so that a groups column leaves X numeric
+        names = spread_groups(groups, n)
         return self._draw_rows(rng, n, exposure, names, self._number(names))
 
     def impute(

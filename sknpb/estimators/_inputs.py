@@ -11,11 +11,13 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._checks import is_missing
+from .._index import check_index
 from .._labels import check_groups
 from ..numerics._types import Array
 
-# Each kind of structure maps to its column in X, to KEYWORD, or to None if the fit had none.
-Layout = dict[str, int | str | None]
+# Each kind of structure maps to its columns in X, to KEYWORD, or to None if the fit had none.
+Source = tuple[int, ...] | str | None
+Layout = dict[str, Source]
 KEYWORD = "keyword"
 # An optional argument with something for each row or sequence.
 Rows = ArrayLike | None
@@ -41,9 +43,10 @@ def check_exposure(values: Any, n: int) -> Array:
     return exposure
 
 
-_CHECKS: dict[str, Callable[[Any, int], Array]] = {
+_CHECKS: dict[str, Callable[[Any, int], Any]] = {
     "exposure": check_exposure,
     "groups": check_groups,
+    "index": check_index,
 }
 
 
@@ -67,8 +70,12 @@ def _columns(table: Any, index: int | list[int]) -> Any:
     return getattr(table, "iloc", table)[:, index]
 
 
-def _find_column(estimator: BaseEstimator, parameter: str, n_columns: int) -> int:
-    feature = getattr(estimator, parameter)
+def _parameter(name: str) -> str:
+    """Name the parameter that takes a kind of structure from columns."""
+    return "index_features" if name == "index" else f"{name.removeprefix('future_')}_feature"
+
+
+def _find_column(estimator: BaseEstimator, parameter: str, feature: Any, n_columns: int) -> int:
     names = list(getattr(estimator, "feature_names_in_", []))
     if isinstance(feature, str):
         if feature not in names:
@@ -87,7 +94,19 @@ def _find_column(estimator: BaseEstimator, parameter: str, n_columns: int) -> in
     return int(feature) % n_columns
 
 
-def _as_numbers(estimator: BaseEstimator, table: Any) -> Array:
+def _find_columns(estimator: BaseEstimator, name: str, n_columns: int) -> tuple[int, ...]:
+    parameter = _parameter(name)
+    given = getattr(estimator, parameter)
+    features = list(given) if name == "index" and np.ndim(given) == 1 and len(given) else [given]
+    return tuple(_find_column(estimator, parameter, x, n_columns) for x in features)
+
+
+def structure_columns(layout: Layout) -> list[int]:
+    """List the columns of X that hold structure."""
+    return [j for source in layout.values() if isinstance(source, tuple) for j in source]
+
+
+def _as_numbers(estimator: BaseEstimator, table: Any, name: str = "X") -> Array:
     if isinstance(table, np.ndarray) and table.dtype == object:
         table = np.where(np.frompyfunc(is_missing, 1, 1)(table).astype(bool), np.nan, table)
     try:
@@ -95,12 +114,13 @@ def _as_numbers(estimator: BaseEstimator, table: Any) -> Array:
             table,
             dtype=np.float64,
             ensure_all_finite="allow-nan",
+            ensure_2d=name == "X",
             estimator=estimator,
-            input_name="X",
+            input_name=name,
         )
     except np.exceptions.DTypePromotionError:
         raise ValueError(
-            "X must hold numbers, but has dates or times. Drop or convert them."
+            f"{name} must hold numbers, but has dates or times. Drop or convert them."
         ) from None
     except ValueError as error:
         if "infinity" in str(error):
@@ -109,7 +129,7 @@ def _as_numbers(estimator: BaseEstimator, table: Any) -> Array:
             ) from None
         if "convert" in str(error):
             raise ValueError(
-                f"X must hold numbers, but {error}. Drop or encode the text columns, or use "
+                f"{name} must hold numbers, but {error}. Drop or encode the text columns, or use "
                 "likelihood='categorical'."
             ) from None
         raise
@@ -123,27 +143,27 @@ def _as_symbols(table: Any) -> Array:
     return np.column_stack([np.fromiter(column, dtype=object) for column in columns])
 
 
-def resolve_keyword(name: str, source: int | str | None, value: Any) -> None:
+def resolve_keyword(name: str, source: Source, value: Any) -> None:
     """Refuse a keyword that is missing or present against how the model was fitted."""
     if source == KEYWORD and value is None:
         raise ValueError(
             f"This model was fitted with {name}, so it needs {name} here too. Pass {name}=. In a "
-            f"search or a pipeline, make it a column of X and set {name}_feature, or turn on "
+            f"search or a pipeline, make it a column of X and set {_parameter(name)}, or turn on "
             "sklearn.set_config(enable_metadata_routing=True)."
         )
     if source is None and value is not None:
         raise ValueError(f"This model was fitted without {name}. Drop {name}=, or refit with it.")
-    if isinstance(source, int) and value is not None:
+    if isinstance(source, tuple) and value is not None:
         raise ValueError(
-            f"{name} comes from column {source} of X, as {name}_feature says. Drop {name}=, or "
-            f"set {name}_feature=None."
+            f"{name} comes from column {' and '.join(map(str, source))} of X, as "
+            f"{_parameter(name)} says. Drop {name}=, or set {_parameter(name)}=None."
         )
 
 
-def read_rows(
+def split_table(
     estimator: BaseEstimator, X: Any, keywords: dict[str, Any], layout: Layout | None, symbols: bool
-) -> tuple[Array, dict[str, Array | None], Layout]:
-    """Check X and split off its structure; return the rest, the structure and where it was.
+) -> tuple[Any, dict[str, Any], Layout]:
+    """Split the structure off X; return any other columns, the structure and where it was.
 
     `layout` is None in a fit, which also records the columns on the estimator.
     """
@@ -153,19 +173,46 @@ def read_rows(
     if layout is None:
         layout = {name: None if value is None else KEYWORD for name, value in keywords.items()}
         for name in keywords:
-            if getattr(estimator, f"{name}_feature") is not None:
-                layout[name] = _find_column(estimator, f"{name}_feature", n_columns)
-    structure: dict[str, Array | None] = {}
+            if getattr(estimator, _parameter(name)) is not None:
+                layout[name] = _find_columns(estimator, name, n_columns)
+    taken = structure_columns(layout)
+    if len(set(taken)) < len(taken):
+        raise ValueError(
+            f"Column {max(taken, key=taken.count)} of X is named twice as row structure. Give "
+            "each column one role."
+        )
+    structure: dict[str, Any] = {}
     for name, source in layout.items():
-        resolve_keyword(name, source, keywords[name])
-        value = _columns(table, source) if isinstance(source, int) else keywords[name]
+        value = keywords[name]
+        resolve_keyword(name, source, value)
+        if isinstance(source, tuple):
+            value = _columns(table, list(source) if name == "index" else source[0])
         structure[name] = None if value is None else _CHECKS[name](value, n)
-    kept = [j for j in range(n_columns) if j not in layout.values()]
-    if not kept:
+    kept = [j for j in range(n_columns) if j not in taken]
+    rest = None if not kept else _columns(table, kept) if taken else table
+    return rest, structure, layout
+
+
+def read_rows(
+    estimator: BaseEstimator, X: Any, keywords: dict[str, Any], layout: Layout | None, symbols: bool
+) -> tuple[Array, dict[str, Any], Layout]:
+    """Like `split_table`, and check the other columns as the rows to model."""
+    table, structure, layout = split_table(estimator, X, keywords, layout, symbols)
+    if table is None:
         raise ValueError("X has no column besides its row structure. Add the columns to model.")
-    if len(kept) < n_columns:
-        table = _columns(table, kept)
     return _as_symbols(table) if symbols else _as_numbers(estimator, table), structure, layout
+
+
+def check_targets(estimator: BaseEstimator, y: Any, n: int) -> Array:
+    """Return a regressor's responses for n rows, as a list or as a table."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+    y = _as_numbers(estimator, np.asarray(y), "y")
+    if y.ndim == 0 or len(y) != n:
+        raise ValueError(f"y needs one line for each of the {n} rows of X; got shape {y.shape}.")
+    return y
 
 
 def fill_gaps(values: Array, missing: Array, guesses: Array) -> Array:
@@ -179,9 +226,12 @@ def fill_gaps(values: Array, missing: Array, guesses: Array) -> Array:
 
 def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) -> Array:
     """Put structure that came as columns of X back in its place."""
-    columns = {source: name for name, source in layout.items() if isinstance(source, int)}
-    for column in sorted(columns):
-        part = structure[columns[column]]
+    columns = {
+        column: structure[name][j] if name == "index" else structure[name]
+        for name, source in layout.items()
+        for j, column in enumerate(source if isinstance(source, tuple) else ())
+    }
+    for column, part in sorted(columns.items()):
         numeric = values.dtype.kind in "iuf" and part.dtype.kind in "iuf"
         if numeric and part.dtype.kind != "f" and np.abs(part).max() > 2**53:
             numeric = False  # as floats, such labels would run together

@@ -1,6 +1,7 @@
 """The methods and attributes of a fitted mixture."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -41,10 +42,11 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
 
     def _keep_clusters(self, found: Consensus) -> None:
         self._pieces = (found.atoms, found.atom_weights, found.owners)
-        self.labels_, self.n_clusters_ = found.labels, len(found.estimates)
-        self.weights_ = found.sizes / found.sizes.sum()
-        moments = self._likelihood._moments(found.estimates)
-        self.means_, self.covariances_, self.precisions_ = moments
+        self._describe_clusters(found.labels, found.sizes, found.estimates)
+
+    def _describe_clusters(self, labels: Array, sizes: Array, estimates: Array) -> None:
+        self.labels_, self.n_clusters_, self.weights_ = labels, len(sizes), sizes / sizes.sum()
+        self.means_, self.covariances_, self.precisions_ = self._likelihood._moments(estimates)
 
     def _cluster_scores(self, data: Data) -> Array:
         return mixture_log_density(self._likelihood._rows(data), *self._pieces, data.groups)
@@ -56,9 +58,14 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         possible = pooled.reshape(len(pooled), -1).any(axis=1)
         return np.concatenate(atoms)[possible], pooled[possible]
 
+    def _parts(self, data: Data) -> Iterator[tuple[Array, Array, Array | None]]:
+        """Yield the predictive in parts: atoms, weights, and any column of those for each row."""
+        yield *self._predictive(), data.groups
+
     def _log_density(self, data: Data) -> Array:
         rows = self._likelihood._rows(data)
-        return mixture_log_density(rows, *self._predictive(), None, data.groups)[:, 0]
+        fits = (mixture_log_density(rows, *part[:2], None, part[2]) for part in self._parts(data))
+        return functools.reduce(np.logaddexp, fits)[:, 0]
 
     def fit(self, X: ArrayLike, y: Any = None, *, exposure: ArrayLike | None = None) -> Self:
         """Draw from the posterior. If this fails or is interrupted, an earlier fit is kept.
@@ -211,11 +218,15 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         else:  # each group's cumulative weights run from its number to the next
             picks = np.searchsorted(np.cumsum(weights.T), groups + rng.random(n))
             picks = np.clip(picks - groups * len(atoms), 0, len(atoms) - 1)
-        values = self._likelihood._complete(rng, self._blank_rows(n, exposure), atoms, picks)
-        scores = self._cluster_scores(Data(values, exposure, groups))
+        blank = self._blank_rows(n, exposure)._replace(groups=groups)
+        drawn = blank._replace(values=self._likelihood._complete(rng, blank, atoms, picks))
+        return self._label_drawn(rng, drawn, {"exposure": exposure, "groups": names})
+
+    def _label_drawn(self, rng: Rng, drawn: Data, structure: dict[str, Any]) -> tuple[Array, Array]:
+        """Return drawn rows as the user would give them, and clusters drawn for them."""
+        scores, values = self._cluster_scores(drawn), self._likelihood._decode(drawn.values)
         labels = (scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
-        structure = {"exposure": exposure, "groups": names}
-        return restore_columns(self._likelihood._decode(values), structure, self._layout), labels
+        return restore_columns(values, structure, self._layout), labels
 
     def impute(
         self,
@@ -254,17 +265,19 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         return restore_columns(filled, structure, self._layout)
 
     def _fill(self, data: Data, rng: Rng | None) -> Array:
-        likelihood, (atoms, weights) = self._likelihood, self._predictive()
-        rows, total = likelihood._rows(data), self._log_density(data)
-        parts = zip(atoms[:, None], weights[:, None], strict=True)
-        fits = (mixture_log_density(rows, *part, None, data.groups)[:, 0] for part in parts)
-        chances = (np.exp(fit - total) for fit in fits)
+        likelihood, total = self._likelihood, self._log_density(data)
+        rows = likelihood._rows(data)
+        chances = (
+            (atom[0], np.exp(mixture_log_density(rows, atom, weight, None, columns)[:, 0] - total))
+            for atoms, weights, columns in self._parts(data)
+            for atom, weight in zip(atoms[:, None], weights[:, None], strict=True)
+        )
         if rng is None:
-            pairs = zip(chances, atoms, strict=True)
-            means = (chance[:, None] * likelihood._expect(data, atom) for chance, atom in pairs)
+            means = (chance[:, None] * likelihood._expect(data, atom) for atom, chance in chances)
             return likelihood._best_guess(functools.reduce(np.add, means))
-        left, picks = rng.random(len(total)), np.zeros(len(total), dtype=np.int64)
-        for chance in chances:
+        left, picks, atoms = rng.random(len(total)), np.zeros(len(total), dtype=np.int64), []
+        for atom, chance in chances:
             left -= chance
             picks += left > 0
-        return likelihood._complete(rng, data, atoms, np.minimum(picks, len(atoms) - 1))
+            atoms.append(atom)
+        return likelihood._complete(rng, data, np.array(atoms), np.minimum(picks, len(atoms) - 1))

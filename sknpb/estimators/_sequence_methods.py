@@ -55,7 +55,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         # However the training rows were cut, these may be cut either way. Only forgetting the
         # groups altogether is refused, since that would chain unrelated rows in silence.
         cut = lengths is not None or keywords["groups"] is not None
-        if cut and not isinstance(layout["groups"], int):
+        if cut and not isinstance(layout["groups"], tuple):
             layout["groups"] = None if keywords["groups"] is None else KEYWORD
         values, structure, _ = read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)
         return values, structure | {"lengths": lengths}

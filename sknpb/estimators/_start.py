@@ -18,7 +18,7 @@ PILOT_SWEEPS = 100
 _BLOCK_ROWS = 2**16
 
 
-def seed_labels(rng: Rng, features: Array, sizes: Array | None = None) -> Array:
+def seed_labels(rng: Rng, features: Array, sizes: Array | None = None, most: int = 30) -> Array:
     """Cut the rows into too many clusters by k-means++ seeding: merging is the easier way.
 
     With `sizes`, each row stands for that many.
@@ -28,7 +28,7 @@ def seed_labels(rng: Rng, features: Array, sizes: Array | None = None) -> Array:
     labels, nearest = np.zeros(n, dtype=np.int64), np.full(n, np.inf)
     pick = int(rng.integers(n))
     # In few dimensions splits are easy too, and surplus clusters are slow to go.
-    for k in range(min(30, 4 + 3 * features.shape[1], math.isqrt(int(sizes.sum())))):
+    for k in range(min(most, 4 + 3 * features.shape[1], math.isqrt(int(sizes.sum())))):
         distance = np.square(features - features[pick]).sum(axis=1)
         # The margin keeps rounding from deciding ties, which would differ between X and a X + b.
         closer = distance < nearest * (1 - 1e-6)

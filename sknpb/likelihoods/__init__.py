@@ -2,7 +2,8 @@
 
 from ._categorical import Categorical
 from ._gaussian import Gaussian, StudentT
+from ._linear import LinearGaussian
 from ._location import GaussianLocation
 from ._poisson import Poisson
 
-__all__ = ["Categorical", "Gaussian", "GaussianLocation", "Poisson", "StudentT"]
+__all__ = ["Categorical", "Gaussian", "GaussianLocation", "LinearGaussian", "Poisson", "StudentT"]

@@ -1,6 +1,7 @@
 """The Python side of a likelihood: from the user's table to the kernels' arrays and back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,10 +21,18 @@ class Data(NamedTuple):
     values: Array  # (n, d) C-ordered floats, NaN where missing
     exposure: Array | None = None
     groups: Array | None = None  # numbers from 0, which no likelihood reads
+    points: Array | None = None  # (n, q), the index as numbers
 
     def take(self, index: Any) -> "Data":
         """Select rows."""
         return Data(self.values[index], *(None if x is None else x[index] for x in self[1:]))
+
+
+class Marginals(NamedTuple):
+    """The laws of one column, for each row and atom: ``cdf(values, *parameters)``."""
+
+    cdf: Callable[..., Array]
+    parameters: tuple[Array, ...]  # each broadcasts to (rows, atoms)
 
 
 class FixedAtom(NamedTuple):
@@ -67,6 +76,8 @@ class Likelihood(BaseEstimator, ABC):
     _names: ClassVar[dict[str, dict[str, Any]]] = {}
     _covariance_types: ClassVar[tuple[str, ...]] = ("diag",)
     _takes_exposure: ClassVar[bool] = False
+    _is_numeric: ClassVar[bool] = True  # whether each column has a law on numbers of its own
+    _takes_covariates: ClassVar[bool] = False
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
     _exact_predictive: ClassVar[bool] = True
     _expects_outliers: ClassVar[bool] = False
@@ -101,6 +112,10 @@ class Likelihood(BaseEstimator, ABC):
     @abstractmethod
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
         """Check the parameters, and fix the encoding and the priors from the training data."""
+
+    def _bind_covariates(self, points: Array, first: int) -> None:
+        """Finish `_bind`, if it `_takes_covariates`. They are the columns from `first` on."""
+        raise NotImplementedError
 
     @abstractmethod
     def _encode(self, X: Array, exposure: Array | None) -> Data:
@@ -166,6 +181,17 @@ class Likelihood(BaseEstimator, ABC):
         """Return a covariance matrix for each atom, whatever their structure."""
         means, variances, _ = self._moments(atoms)
         return variances.reshape(len(means), -1, 1) * np.eye(means.shape[1])
+
+    @abstractmethod
+    def _row_moments(self, data: Data, atoms: Array) -> tuple[Array, Array]:
+        """Return the mean and covariance matrix of a row under each atom, in the user's units.
+
+        The first axis is for the rows, and has length 1 if they are alike.
+        """
+
+    def _marginals(self, data: Data, atoms: Array, column: int) -> Marginals:
+        """Return one column's laws under predictive atoms, if it is numeric."""
+        raise NotImplementedError
 
 
 def diagonal_moments(means: Array, variances: Array) -> tuple[Array, Array, Array]:

@@ -59,6 +59,7 @@ class Categorical(Likelihood):
         "categorical": {},
         "multinomial": {"counts": True},
     }
+    _is_numeric = False
 
     def __init__(
         self,
@@ -259,3 +260,10 @@ class Categorical(Likelihood):
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
         chances = self._probabilities(atoms)
         return diagonal_moments(chances, chances * (1 - chances))
+
+    def _row_moments(self, data: Data, atoms: Array) -> tuple[Array, Array]:
+        """Describe the indicators of a row's symbols, or of one token of a row of counts."""
+        chances = self._probabilities(atoms)[None]
+        blocks = np.repeat(np.arange(len(self._edges) - 1), np.diff(self._edges))
+        within = np.eye(len(blocks)) - (blocks[:, None] == blocks) * chances[..., None, :]
+        return chances, chances[..., None] * within

@@ -3,16 +3,21 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtr
 
 from .._checks import check_vector
-from ..numerics._linalg import unpack
+from ..numerics._linalg import packed_size, unpack
 from ..numerics._types import Array, Rng
-from ._base import Data, FixedAtom, Likelihood, column_means, diagonal_moments
+from ._base import Data, FixedAtom, Likelihood, Marginals, column_means, diagonal_moments
 from ._elliptical_models import NU, TAIL
-from ._elliptical_rows import MEAN, EllipticalRows, fill_draws, fill_means, make_rows
+from ._elliptical_rows import DF, MEAN, EllipticalRows, fill_draws, fill_means, make_rows
 
 # Sums of squares of larger scaled values could overflow.
 _LARGEST = 1e100
+
+
+def _student_cdf(values: Array, df: Array, centre: Array, scale: Array) -> Array:
+    return stdtr(df, (values - centre) / scale)
 
 
 class EllipticalLikelihood(Likelihood):
@@ -122,3 +127,24 @@ class EllipticalLikelihood(Likelihood):
         if not self._dense:
             return super()._full_covariances(atoms)
         return self._moments(atoms)[1] * np.ones((len(atoms), 1, 1))
+
+    def _row_shapes(self, data: Data, atoms: Array) -> tuple[Array, Array]:
+        """Like `_row_moments`, with the scale matrices of Student-t atoms."""
+        d = len(self._scale)
+        factors = atoms[:, MEAN + d :]
+        if self._dense:
+            roots = np.linalg.inv(unpack(factors[:, : packed_size(d)], d))
+        else:
+            roots = np.eye(d) / factors[:, None]
+        roots *= self._scale[:, None]
+        return self._decode(atoms[None, :, MEAN : MEAN + d]), (roots @ roots.mT)[None]
+
+    def _row_moments(self, data: Data, atoms: Array) -> tuple[Array, Array]:
+        means, shapes = self._row_shapes(data, atoms)
+        # An infinite variance is made huge instead, so that correlations keep their limits.
+        return means, shapes / np.maximum(1 - 2 / atoms[:, DF, None, None], 1e-100)
+
+    def _marginals(self, data: Data, atoms: Array, column: int) -> Marginals:
+        means, shapes = self._row_shapes(data, atoms)
+        scales = np.sqrt(shapes[..., column, column])
+        return Marginals(_student_cdf, (atoms[:, DF], means[..., column], scales))

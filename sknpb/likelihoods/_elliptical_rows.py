@@ -148,7 +148,7 @@ def redraw_row(rows: EllipticalRows, rng: Rng, i: int, atom: Array) -> None:
 
 
 @kernel
-def _log_scale(rows: EllipticalRows, factor: Array) -> float:
+def log_factor(rows: EllipticalRows, factor: Array) -> float:
     """Return the log determinant of the factor, less the penalty of the variance floor."""
     total = 0.0
     for j in range(rows.d):
@@ -239,7 +239,7 @@ def _log_densities(rows: EllipticalRows, atoms: Array, start: int, stop: int, ou
                 column, mean, factor = rows.tile[j], atom[MEAN + j], atom[MEAN + d + j]
                 for t in range(width):
                     result[t] += (factor * (column[t] - mean)) ** 2
-        df, log_scale = atom[DF], _log_scale(rows, atom[MEAN + d :])
+        df, log_scale = atom[DF], log_factor(rows, atom[MEAN + d :])
         level = log_scale + _log_constant(df, d)
         if df == np.inf:
             for t in range(width):

@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import betainc, gammaln
 
 from .._checks import check_number, check_vector
 from ..numerics import _linalg as la
@@ -20,6 +20,7 @@ from ._base import (
     Data,
     FixedAtom,
     Likelihood,
+    Marginals,
     check_counts,
     column_means,
     diagonal_moments,
@@ -169,6 +170,10 @@ def _exposure(data: Data) -> Array:
     return (np.ones(len(data.values)) if data.exposure is None else data.exposure)[:, None]
 
 
+def _negative_binomial_cdf(values: Array, shape: Array, chance: Array) -> Array:
+    return np.where(values < 0, 0.0, betainc(shape, np.floor(np.abs(values)) + 1, chance))
+
+
 class Poisson(Likelihood):
     """Counts that are Poisson with a rate for each cluster and column, times the row's exposure.
 
@@ -272,3 +277,12 @@ class Poisson(Likelihood):
         first, second = np.split(atoms[:, 1:], 2, axis=1)
         rates = np.divide(first, second, out=second.copy(), where=atoms[:, :1] == 1)
         return diagonal_moments(rates, rates.copy())
+
+    def _row_moments(self, data: Data, atoms: Array) -> tuple[Array, Array]:
+        means, shape = self._moments(atoms)[0] * _exposure(data)[:, None], atoms[:, 1:]
+        shape = np.where(atoms[:, :1] == 1, shape[:, : means.shape[2]], np.inf)
+        return means, (means + means**2 / shape)[..., None] * np.eye(means.shape[2])
+
+    def _marginals(self, data: Data, atoms: Array, column: int) -> Marginals:
+        shape, rate = (part[:, column] for part in np.split(atoms[:, 1:], 2, axis=1))
+        return Marginals(_negative_binomial_cdf, (shape, rate / (rate + _exposure(data))))

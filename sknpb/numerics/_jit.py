@@ -24,7 +24,7 @@ _OPTIONS = {
 # Without numba's runtime there is no reference counting, which would dominate per-row calls.
 _KERNEL_OPTIONS = {**_OPTIONS, "_nrt": False}
 _PACKAGE = Path(__file__).resolve().parent.parent
-_COMPILED_LAYERS = ("numerics", "priors", "likelihoods", "samplers", "posterior")
+_COMPILED_LAYERS = ("numerics", "priors", "processes", "likelihoods", "samplers", "posterior")
 
 _implementations: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 

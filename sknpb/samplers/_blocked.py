@@ -20,6 +20,16 @@ from ._clusters import Clusters
 
 
 @kernel
+def check_finite(log_likelihood: float) -> None:
+    """Stop a chain whose likelihood has overflowed."""
+    if not math.isfinite(log_likelihood):
+        raise FloatingPointError(
+            "The likelihood is not finite. Check the data for extreme values, and that any "
+            "fixed hyperparameters are in the units of the data."
+        )
+
+
+@kernel
 def _draw_tile(rng: Rng, table: Array, log_weights: Array, width: int) -> float:
     """Turn a tile's log densities into labels, in the table's last row; return their log sum."""
     count = len(log_weights)
@@ -70,9 +80,5 @@ def reassign_rows(rng: Rng, model: Any, discount: float, clusters: Clusters) -> 
             pins[labels[i]] -= 1
             if pins[labels[i]] != -1:
                 labels[i] = int(choice[i - start])
-    if not math.isfinite(log_likelihood):
-        raise FloatingPointError(
-            "The likelihood is not finite. Check the data for extreme values, and that any "
-            "fixed hyperparameters are in the units of the data."
-        )
+    check_finite(log_likelihood)
     return log_likelihood

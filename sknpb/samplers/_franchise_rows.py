@@ -11,6 +11,7 @@ from ..numerics._jit import inline, kernel
 from ..numerics._special import exp_negative
 from ..numerics._types import Array, Rng
 from ..priors._levels import MASS, Levels
+from ._blocked import check_finite
 from ._franchise import DONE, Franchise, close_dish, open_dish, seat, unseat, weigh_dishes
 
 
@@ -147,9 +148,5 @@ def reseat_given_atoms(
                     close_dish(f, old)
             i += 1
         score[0] += math.log(product)
-    if not math.isfinite(score[0]):
-        raise FloatingPointError(
-            "The likelihood is not finite. Check the data for extreme values, and that any "
-            "fixed hyperparameters are in the units of the data."
-        )
+    check_finite(score[0])
     return DONE

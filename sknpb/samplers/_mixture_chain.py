@@ -12,8 +12,8 @@ from ._sweep import draw_atoms, draw_parameters, summarise_atoms
 SETTLE = 10
 
 
-class MixtureChain(ABC):
-    """A chain whose rows are independent given the clusters and any groups."""
+class AtomChain(ABC):
+    """A chain in which each row comes from one of a likelihood's atoms."""
 
     def __init__(self, likelihood: Likelihood, data: Data, limit: int, rng: Rng) -> None:
         self.likelihood, self.limit, self.rng, self.n = likelihood, limit, rng, len(data.values)
@@ -28,14 +28,6 @@ class MixtureChain(ABC):
     @abstractmethod
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
         """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
-
-    @abstractmethod
-    def _hold_clusters(self) -> None:
-        """From now on, move rows but open and close no cluster."""
-
-    @abstractmethod
-    def _tallies(self) -> tuple[Array, Array]:
-        """Return each cluster's stat, and its *counts*: its size, then its pull on any groups."""
 
     def _blank_records(self, n_sweeps: int, keep_labels: bool, width: int) -> tuple[Array, Array]:
         """Make room for traces, whose first `width` columns the sampler names, and for labels."""
@@ -65,6 +57,18 @@ class MixtureChain(ABC):
             draw_parameters(self.model, self.rng, stats, atoms)
             draws.append(self.model.shared.copy())
         self.model.shared[:] = np.mean(draws[SETTLE:], axis=0)
+
+
+class MixtureChain(AtomChain):
+    """A chain whose rows are independent given the clusters and any groups."""
+
+    @abstractmethod
+    def _hold_clusters(self) -> None:
+        """From now on, move rows but open and close no cluster."""
+
+    @abstractmethod
+    def _tallies(self) -> tuple[Array, Array]:
+        """Return each cluster's stat, and its *counts*: its size, then its pull on any groups."""
 
     def average_near(self, labels: Array) -> tuple[Array, Array]:
         """Return the mean tallies of a partition's clusters; set ``shared`` to its mean.

@@ -1,0 +1,93 @@
+"""Checking an index of times, coordinates or covariates."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from ._checks import is_missing
+from .numerics._types import Array
+
+# A checked index: for each column, an array of floats, of datetime64 in UTC, or of timedelta64.
+Index = tuple[Array, ...]
+
+
+class Checked(tuple[Array, ...]):
+    """An index that may be checked again: its items are columns, where a user's would be rows."""
+
+
+_DAY = np.timedelta64(1, "D")
+_EPOCH = np.datetime64("1970-01-01")
+
+
+def _moment(value: Any) -> Any:
+    if is_missing(value):
+        return np.datetime64("NaT")
+    value = getattr(value, "start_time", value)  # a pandas period
+    if getattr(value, "tzinfo", None) is not None:
+        value = value.astimezone(datetime.UTC).replace(tzinfo=None)
+    return np.datetime64(value, "us")
+
+
+def _check_column(column: Array, name: str) -> Array:
+    if column.dtype == object:
+        first = next((value for value in column if not is_missing(value)), None)
+        if isinstance(first, datetime.date | np.datetime64) or hasattr(first, "start_time"):
+            column = np.array([_moment(value) for value in column])
+        elif isinstance(first, datetime.timedelta | np.timedelta64):
+            column = np.array([np.timedelta64(value, "us") for value in column])
+        else:
+            column = np.where(list(map(is_missing, column)), np.nan, column)
+    if column.dtype.kind in "Mm":
+        column = column.astype(f"{column.dtype.kind}8[us]")
+    elif column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported in {name}. Make two columns of it.")
+    else:
+        try:
+            column = column.astype(float)
+        except ValueError as error:
+            raise ValueError(
+                f"{name} must hold numbers or dates, but {error}. Parse dates first, encode other "
+                "text as numbers, or pass labels as groups."
+            ) from None
+    if not (known := np.isfinite(column)).all():
+        raise ValueError(
+            f"{name} cannot hold NaN, NaT or infinity, but row {known.argmin()} has "
+            f"{column[known.argmin()]}. Drop such rows, or impute them first."
+        )
+    return column
+
+
+def check_index(values: Any, n: int | None = None, name: str = "index") -> Index:
+    """Return the columns of an index with a line for each of n rows, or for any number."""
+    if isinstance(values, Checked):
+        columns = list(values)
+    elif hasattr(values, "columns"):  # a data frame, whose columns may differ in type
+        table = getattr(values, "iloc", values)
+        columns = [np.asarray(table[:, j]) for j in range(values.shape[1])]
+    else:
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise ValueError(f"The rows of {name} differ in length. Give them one.") from None
+        if array.ndim not in (1, 2):
+            raise ValueError(f"{name} must be a list or a table; got shape {array.shape}.")
+        columns = [array] if array.ndim == 1 else list(array.T)
+    length = len(columns[0]) if columns else 0
+    if not length or n not in (None, length):
+        wanted = "at least one line" if n is None else f"one line for each of {n} rows"
+        raise ValueError(f"{name} needs {wanted}; got {length}.")
+    return Checked(_check_column(column, name) for column in columns)
+
+
+def as_points(index: Index) -> Array:
+    """Return a checked index as a table of numbers, with dates and durations in days."""
+    spans = [column - _EPOCH if column.dtype.kind == "M" else column for column in index]
+    return np.column_stack([span / _DAY if span.dtype.kind == "m" else span for span in spans])
+
+
+def standardiser(points: Array) -> tuple[Array, Array]:
+    """Return each column's mean and standard deviation, with 1 for that of a constant column."""
+    low, span = points.min(axis=0), np.ptp(points, axis=0)
+    unit = (points - low) / np.where(span > 0, span, 1.0)  # squares of raw values could overflow
+    return low + span * unit.mean(axis=0), np.where(span > 0, span * unit.std(axis=0), 1.0)

@@ -1,0 +1,70 @@
+"""The kept draws of a stick-breaking mixture, at the places of some rows."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from ..numerics._types import Array
+from ..processes._field import Field
+from ..processes._moments import break_sticks
+from ..processes._places import Places
+from ..samplers._probit_chain import Draw
+
+
+class Forecast:
+    """Weights have a line for each of a draw's atoms, and a column for each distinct place.
+
+    `columns` holds each row's column.
+    """
+
+    def __init__(self, draws: Sequence[Draw], field: Field, places: Places) -> None:
+        distinct, self.columns = places.distinct()
+        self.draws, self._outlook = draws, field.outlook(distinct)
+
+    def _probits(self, draw: Draw) -> tuple[Array, Array]:
+        mean, variance = self._outlook(np.array(draw.hypers), draw.latent.astype(float))
+        return mean + draw.means[:, None], variance
+
+    def mean_weights(self, draw: Draw) -> Array:
+        """Average a draw's weights over all that its paths leave open. Levels are independent."""
+        mean, variance = self._probits(draw)
+        return break_sticks(mean / np.sqrt(1 + variance))
+
+    def __iter__(self) -> Iterator[tuple[Draw, Array]]:
+        return ((draw, self.mean_weights(draw)) for draw in self.draws)
+
+    def drawn(self) -> Iterator[tuple[Draw, Array]]:
+        """Yield each draw with its weights drawn at each place, for bands.
+
+        All places share one fixed noise, so a band is smooth and owes nothing to the other rows.
+        """
+        rng = np.random.default_rng(0)
+        for draw in self.draws:
+            mean, variance = self._probits(draw)
+            yield draw, break_sticks(mean + np.sqrt(variance) * rng.standard_normal((len(mean), 1)))
+
+
+def band(values: Array, coverage: float) -> Bunch:
+    """Summarise draws on the first axis."""
+    lower, median, upper = np.quantile(
+        values, [(1 - coverage) / 2, 0.5, (1 + coverage) / 2], axis=0
+    )
+    return Bunch(mean=values.mean(axis=0), median=median, lower=lower, upper=upper)
+
+
+def join_bands(bands: Sequence[Bunch]) -> Bunch:
+    """Put the bands of consecutive blocks of rows together."""
+    return Bunch(**{name: np.concatenate([part[name] for part in bands]) for name in bands[0]})
+
+
+def mix_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
+    """Return the mean and covariance of each row's mixture, from weights by row and atom."""
+    mean = (weights[..., None] * means).sum(axis=1)
+    gaps = means - mean[:, None]
+    within = np.einsum(
+        "nk,nkab->nab",
+        weights,
+        np.broadcast_to(covariances, (*weights.shape, *covariances.shape[2:])),
+    )
+    return mean, within + (weights[..., None] * gaps).mT @ gaps

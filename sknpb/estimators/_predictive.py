@@ -1,0 +1,123 @@
+"""Moments, CDFs and quantiles of each column of an indexed mixture's predictive."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import elementwise
+from scipy.special import ndtri
+
+from ..likelihoods._base import Data, Marginals
+from ..numerics._types import Array
+from ._forecast import mix_moments
+from ._indexed import IndexedCore
+
+# Each row's CDF leaves out the atoms that together have less weight than this.
+_NEGLIGIBLE = 1e-12
+
+
+class _Column:
+    """One column's law in a block of rows."""
+
+    def __init__(self, laws: Marginals, weights: Array) -> None:
+        self.law, self.weights = laws.cdf, weights
+        self.parameters = [np.broadcast_to(part, weights.shape) for part in laws.parameters]
+
+    def cdf(self, values: Array, rows: Array) -> Array:
+        """Return the probability of at most each value, in its row."""
+        weights = self.weights[rows]
+        lines, atoms = np.nonzero(weights > _NEGLIGIBLE / weights.shape[1])
+        below = self.law(values[lines], *(part[rows[lines], atoms] for part in self.parameters))
+        return np.minimum(np.bincount(lines, weights[lines, atoms] * below), 1.0)
+
+    def real_quantiles(self, chance: float, centre: Array, spread: Array) -> Array:
+        def excess(steps: Array, rows: Array) -> Array:
+            rows = rows.astype(int)
+            return self.cdf(centre[rows] + spread[rows] * np.sinh(steps), rows) - chance
+
+        # On this scale the body is linear, and the tails are within a few steps.
+        rows, start = np.arange(len(centre)), np.zeros(len(centre)) + np.arcsinh(ndtri(chance))
+        found = elementwise.bracket_root(excess, start - 0.5, start + 0.5, args=(rows,), maxiter=9)
+        found = elementwise.find_root(
+            excess, found.bracket, args=(rows,), tolerances={"xatol": 1e-9}
+        )
+        if not found.success.all():
+            raise ValueError(f"The quantile {chance} is too far in the tail. Ask for a nearer one.")
+        return centre + spread * np.sinh(found.x)
+
+    def count_quantiles(self, chance: float, centre: Array, spread: Array) -> Array:
+        low, high, rows = (
+            np.full(len(centre), -1.0),
+            np.ceil(centre + spread),
+            np.arange(len(centre)),
+        )
+        while len(rows := rows[self.cdf(high[rows], rows) < chance]):
+            low[rows], high[rows] = high[rows], 2 * high[rows] + 1
+            if high.max() > 2**53:
+                raise ValueError(
+                    f"The quantile {chance} is too far in the tail. Ask for a nearer one."
+                )
+        while len(rows := np.flatnonzero(high - low > 1)):
+            middle = (low[rows] + high[rows]) // 2
+            enough = self.cdf(middle, rows) >= chance
+            high[rows[enough]], low[rows[~enough]] = middle[enough], middle[~enough]
+        return high
+
+
+class Predictive:
+    """The predictive at the places of rows with no cell observed."""
+
+    def __init__(self, mixture: IndexedCore, blank: Data) -> None:
+        self.mixture, self.blank, self.likelihood = mixture, blank, mixture._likelihood
+        self.atoms = np.concatenate([draw.predictives for draw in mixture._draws()])
+
+    def _blocks(self) -> Iterator[tuple[Data, Array]]:
+        """Yield blocks of rows, with their weights on the atoms of all the draws."""
+        width = 4 * len(self.atoms) * self.blank.values.shape[1] ** 2
+        for block, forecast in self.mixture._blocks(self.blank, width):
+            weights = np.concatenate([weights for _, weights in forecast]).T[forecast.columns]
+            yield block, weights / len(forecast.draws)
+
+    def _moments(self, block: Data, weights: Array) -> tuple[Array, Array]:
+        mean, covariance = mix_moments(weights, *self.likelihood._row_moments(block, self.atoms))
+        return mean, np.diagonal(covariance, axis1=1, axis2=2)
+
+    def _columns(self, block: Data, weights: Array) -> Iterator[_Column]:
+        for j in range(block.values.shape[1]):
+            yield _Column(self.likelihood._marginals(block, self.atoms, j), weights)
+
+    def moments(self) -> tuple[Array, Array]:
+        """Return each cell's mean and variance."""
+        means, variances = zip(*(self._moments(*pair) for pair in self._blocks()), strict=True)
+        return np.concatenate(means), np.concatenate(variances)
+
+    def cdf(self, values: Array) -> Array:
+        """Return each cell's probability of being at most its value."""
+        out, start = np.empty(values.shape), 0
+        for block, weights in self._blocks():
+            rows = np.arange(len(weights))
+            for j, column in enumerate(self._columns(block, weights)):
+                out[start + rows, j] = column.cdf(values[start + rows, j], rows)
+            start += len(rows)
+        return out
+
+    def quantiles(self, chances: Array) -> Array:
+        """Return quantiles by row, column and probability."""
+        out, start = np.empty((*self.blank.values.shape, len(chances))), 0
+        for block, weights in self._blocks():
+            means, covariances = self.likelihood._row_moments(block, self.atoms)
+            # The variance may be all but infinite, so the search takes a gentler scale.
+            centres = (weights[..., None] * means).sum(axis=1)
+            squares = np.diagonal(covariances, axis1=2, axis2=3) + (means - centres[:, None]) ** 2
+            spreads = np.exp(0.5 * (weights[..., None] * np.log(squares + 1e-300)).sum(axis=1))
+            for j, column in enumerate(self._columns(block, weights)):
+                find = (
+                    column.count_quantiles
+                    if self.likelihood._takes_counts
+                    else column.real_quantiles
+                )
+                for k, chance in enumerate(chances):
+                    out[start : start + len(weights), j, k] = find(
+                        chance, centres[:, j], spreads[:, j]
+                    )
+            start += len(weights)
+        return out

@@ -1,0 +1,183 @@
+"""Probit stick-breaking mixtures."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..likelihoods import LinearGaussian
+from ..likelihoods._base import Data, Likelihood
+from ..numerics._types import Array, Seed
+from ..processes._base import Process
+from ..processes._hypers import MEAN, TREND, level_means
+from ..processes._moments import MOST_LEVELS, enough_levels
+from ._bands import BandedMixture
+from ._chains import Chain, Monitor
+from ._docs import with_shared_docs
+from ._level_consensus import name_levels
+from ._probit_start import Setting, resume_probit, start_probit
+
+# A fit presses on its truncation if more than this share of its draws use the last level.
+_PRESSING = 0.01
+# The paths of 100,000 sites in 50 draws, as 128 MiB of single precision.
+_MOST_NUMBERS = 2**25
+
+
+@with_shared_docs
+class PSBPMixture(BandedMixture):
+    """A mixture whose weights change over time, space, covariates or groups.
+
+    This is the probit stick-breaking mixture of Rodríguez and Dunson. All places share the
+    clusters. Each cluster in turn takes a share of the weight that is left, and that share is the
+    normal CDF of a Gaussian process.
+
+    Parameters
+    ----------
+    {truncation}
+    {process}
+    index_features : str, int or a list of them, default=None
+        The columns of X that hold the index, in place of the ``index`` keyword.
+    groups_feature : str or int, default=None
+        The column of X that names each row's group, in place of the ``groups`` keyword.
+    likelihood : str or likelihood, default="gaussian"
+        {likelihood_choices} Also "linear-gaussian", whose clusters are regressions on the index.
+    {other_parameters}
+
+    Attributes
+    ----------
+    truncation_ : int
+        Number of levels in the fitted model. The trace "n_levels" says how many held rows.
+    coef_ : ndarray of shape (n_clusters_, n_features, n_covariates)
+        With ``LinearGaussian``, each cluster's slopes.
+    intercept_ : ndarray of shape (n_clusters_, n_features)
+        With ``LinearGaussian``, each cluster's intercepts.
+    {mixture_attributes}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sknpb import PSBPMixture
+    >>> rng, time = np.random.default_rng(0), np.arange(200)
+    >>> X = rng.normal(8.0 * (time >= 100))[:, None]
+    >>> model = PSBPMixture(random_state=0).fit(X, index=time)
+    >>> model.predict_weights([50, 150]).mean.round(1)
+    array([[1., 0.],
+           [0., 1.]])
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        process: Process | None = None,
+        index_features: str | int | Sequence[str | int] | None = None,
+        groups_feature: str | int | None = None,
+        likelihood: str | Likelihood = "gaussian",
+        covariance_type: str = "full",
+        exposure_feature: str | int | None = None,
+        n_draws: int | str = "auto",
+        n_warmup: int | str = "auto",
+        thin: int = 1,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        warm_start: bool = False,
+        verbose: bool | int = False,
+    ) -> None:
+        super().__init__(
+            n_components=n_components,
+            likelihood=likelihood,
+            covariance_type=covariance_type,
+            exposure_feature=exposure_feature,
+            n_draws=n_draws,
+            n_warmup=n_warmup,
+            thin=thin,
+            n_chains=n_chains,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            warm_start=warm_start,
+            verbose=verbose,
+        )
+        self.process = process
+        self.index_features = index_features
+        self.groups_feature = groups_feature
+
+    def _bind_model(self) -> Any:
+        field = self._process._bind(self._fit_places())
+        if self._row_order and self._process._reads == "nodes" and field.n_sites != self._n_rows:
+            raise ValueError(
+                f"With no index, the rows are the graph's nodes, but there are {self._n_rows} rows "
+                f"and {field.n_sites} nodes. Pass each row's node as index."
+            )
+        self._field_work = field.work()
+        if self.n_components is None:
+            values = field.hypers.values.copy()
+            for j in {MEAN, TREND} & set(field.hypers.learned):  # allow for a low one
+                values[j] -= math.sqrt(field.hypers.all[j].b)
+            self._limit = enough_levels(level_means(values, MOST_LEVELS - 1), self._n_rows)
+        return self._process, self.n_components
+
+    def _sweep_work(self) -> float:
+        # These chains need about four times the sweeps of an exchangeable one.
+        rows = super()._sweep_work() + 30 * self._n_rows
+        return (2e4 + rows + self._field_work) / 4
+
+    def _most_numbers(self) -> int:
+        return _MOST_NUMBERS
+
+    def _most_mixtures(self) -> int:
+        # Those that the final budget would drop, with four levels, are not worth holding.
+        return min(
+            super()._most_mixtures(), max(_MOST_NUMBERS // (4 * self._n_rows), self.n_chains)
+        )
+
+    def _setting(self, data: Data) -> Setting:
+        return Setting(self._likelihood, self._process, data, self._fit_places())
+
+    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
+        return functools.partial(start_probit, self._setting(data), self._limit, guess, seed)
+
+    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
+        return functools.partial(resume_probit, self._setting(data), saved)
+
+    def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Any:
+        try:
+            return super()._guess_labels(values, structure)
+        except ValueError:  # the new places are none of this fit's kind
+            return None
+
+    def _presses(self) -> bool:
+        return (self.posterior_.trace["n_levels"] == self._saved[0]["limit"]).mean() > _PRESSING
+
+    def _settle(self, data: Data) -> None:
+        while self.n_components is None and self._presses():
+            if (limit := min(2 * self._saved[0]["limit"], MOST_LEVELS)) <= self._saved[0]["limit"]:
+                break
+            self._saved = [saved | {"limit": limit} for saved in self._saved]
+            n_draws = self.posterior_.n_clusters.shape[1]
+            self._sample(self._resumers(data), self._run_length()[0], n_draws, append=False)
+        self.truncation_ = self._saved[0]["limit"]
+        if self.truncation_ > 1 and self._presses():
+            warnings.warn(
+                f"The fit uses the last of its {self.truncation_} levels, so the truncation may "
+                "hold it back. Raise n_components, or leave it at None, unless you mean to allow "
+                "no more clusters.",
+                stacklevel=5,
+            )
+
+    def _summarise(self, data: Data) -> None:
+        best = int(self.posterior_.trace["log_likelihood"].mean(axis=1).argmax())
+        chain, score = (
+            self._resumer(data, self._saved[best])(),
+            functools.partial(self._cluster_scores, data),
+        )
+        found = name_levels(chain, data, self._forecast(data), self.posterior_._draws, score)
+        self._owners = found.owners
+        self._describe_clusters(found.labels, found.sizes, found.estimates)
+        if isinstance(self._likelihood, LinearGaussian):
+            self.coef_, self.intercept_ = self._likelihood._lines(found.estimates)
+        else:  # they may be left from an earlier fit
+            self.__dict__ = {
+                k: v for k, v in vars(self).items() if k not in ("coef_", "intercept_")
+            }

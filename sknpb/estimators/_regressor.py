@@ -1,0 +1,287 @@
+"""A regressor that wraps a mixture with an index."""
+
+import contextlib
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_count, check_weights, is_auto
+from .._index import Index, check_index
+from ..likelihoods._base import Data
+from ..numerics._types import Array, Seed
+from ._base import make_likelihood
+from ._indexed_methods import IndexedMixture
+from ._inputs import Layout, Rows, check_targets, split_table
+from ._predictive import Predictive
+
+_STRUCTURE = {"groups": True, "exposure": True}
+
+
+class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
+    """Its parameters are the mixture's, but those that name columns stay here."""
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = _STRUCTURE
+    __metadata_request__predict: ClassVar[dict[str, bool]] = _STRUCTURE
+    __metadata_request__score: ClassVar[dict[str, bool]] = _STRUCTURE
+
+    mixture_: IndexedMixture
+    likelihood: Any
+    warm_start: bool
+    _layout: Layout
+
+    @abstractmethod
+    def _new_mixture(self) -> IndexedMixture:
+        """Return an unfitted mixture."""
+
+    @abstractmethod
+    def _default_likelihood(self, index: Index | None, has_groups: bool) -> str:
+        """Say what "auto" stands for."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        with contextlib.suppress(ValueError):  # tags must not raise
+            tags.target_tags.positive_only = make_likelihood(self.likelihood)._takes_counts
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "mixture_")
+
+    def _split(
+        self, X: Any, keywords: dict[str, Any], layout: Layout | None
+    ) -> tuple[int, dict[str, Any], Layout]:
+        """Return the number of rows, their structure with the index, and where it was."""
+        table, structure, layout = split_table(self, X, keywords, layout, False)
+        structure["index"] = None if table is None else check_index(table, name="X")
+        parts = [*(structure["index"] or ()), structure["groups"], structure["exposure"]]
+        return len(next(part for part in parts if part is not None)), structure, layout
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, *, groups: Rows = None, exposure: Rows = None
+    ) -> Self:
+        """Draw from the posterior. If this fails or is interrupted, an earlier fit is kept.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The index: covariates, times, coordinates or nodes, as numbers or dates.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The responses. NaN is missing at random.
+        groups : array-like of shape (n_samples,), default=None
+            For ``RandomEffects``, each row's group.
+        exposure : array-like of shape (n_samples,), default=None
+            With the Poisson likelihood, what each row's rates are multiplied by.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        draft = copy.copy(self)
+        n, structure, draft._layout = draft._split(
+            X, {"groups": groups, "exposure": exposure}, None
+        )
+        y = check_targets(self, y, n)
+        if (empty := np.isnan(y.reshape(n, -1)).all(axis=0)).any():
+            raise ValueError(
+                f"Output {empty.argmax()} of y is all NaN. Drop it, or give it values."
+            )
+        settings = self.get_params(deep=False) | {"groups_feature": None, "exposure_feature": None}
+        if is_auto(self.likelihood):
+            settings["likelihood"] = self._default_likelihood(
+                structure["index"], structure["groups"] is not None
+            )
+        if not make_likelihood(settings["likelihood"])._is_numeric:
+            raise ValueError(
+                "A regressor needs responses that are numbers, not symbols or their counts. Use "
+                "the mixture, with X as its index."
+            )
+        warm = self.warm_start and self.__sklearn_is_fitted__()
+        mixture = copy.copy(self.mixture_) if warm else self._new_mixture()
+        draft.mixture_ = mixture.set_params(**settings)._fit(y.reshape(n, -1), **structure)
+        draft.posterior_, draft.converged_ = mixture.posterior_, mixture.converged_
+        draft.n_iter_, draft._flat = mixture.n_iter_, y.ndim == 1
+        self.__dict__ = draft.__dict__
+        return self
+
+    def _read(self, X: Any, y: Any, **keywords: Any) -> tuple[Array, Data]:
+        """Return the responses as a table, and the encoded rows with no response."""
+        check_is_fitted(self)
+        n, structure, _ = self._split(X, keywords, self._layout)
+        blank = self.mixture_._blank_at(structure | {"n": n}, structure["exposure"])
+        table = blank.values if y is ... else check_targets(self, y, n).reshape(n, -1)
+        if table.shape != blank.values.shape:
+            raise ValueError(
+                f"y has {table.shape[1]} outputs, but the fit had {blank.values.shape[1]}. Pass "
+                "them all, with NaN for any that are missing."
+            )
+        return table, blank
+
+    def _shaped(self, values: Array) -> Array:
+        return values[:, 0] if self._flat else values
+
+    def predict(
+        self, X: ArrayLike, return_std: bool = False, *, groups: Rows = None, exposure: Rows = None
+    ) -> Array | tuple[Array, Array]:
+        """Compute the mean of the posterior predictive.
+
+        Parameters
+        ----------
+        X, groups, exposure
+            As in :meth:`fit`.
+        return_std : bool, default=False
+            Also return its standard deviation, which includes the noise. Rare, distant clusters
+            inflate it, so for intervals use :meth:`predict_quantiles`.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            In the shape of y.
+        std : ndarray
+            Likewise; only if `return_std`.
+        """
+        blank = self._read(X, ..., groups=groups, exposure=exposure)[1]
+        mean, variance = map(self._shaped, Predictive(self.mixture_, blank).moments())
+        return (mean, np.sqrt(variance)) if return_std else mean
+
+    def predict_quantiles(
+        self, X: ArrayLike, quantiles: ArrayLike, *, groups: Rows = None, exposure: Rows = None
+    ) -> Array:
+        """Compute quantiles of each output's posterior predictive.
+
+        Parameters
+        ----------
+        X, groups, exposure
+            As in :meth:`fit`.
+        quantiles : float or array-like of shape (n_quantiles,)
+            Probabilities in (0, 1). A count's quantile is the least that has so much at or below.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_quantiles) or (n_samples, n_outputs, n_quantiles)
+            The last axis is dropped if `quantiles` is one number.
+        """
+        blank = self._read(X, ..., groups=groups, exposure=exposure)[1]
+        chances = np.asarray(quantiles)
+        if (
+            chances.dtype.kind not in "iuf"
+            or chances.ndim > 1
+            or not chances.size
+            or not ((chances > 0) & (chances < 1)).all()
+        ):
+            raise ValueError(
+                f"quantiles must be numbers in (0, 1), such as 0.05; got {quantiles!r}."
+            )
+        found = self._shaped(Predictive(self.mixture_, blank).quantiles(chances.ravel()))
+        return found if chances.ndim else found[..., 0]
+
+    def predict_cdf(
+        self, X: ArrayLike, y: ArrayLike, *, groups: Rows = None, exposure: Rows = None
+    ) -> Array:
+        """Compute each output's posterior predictive probability of being at most y.
+
+        Parameters
+        ----------
+        X, y, groups, exposure
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            NaN where y is.
+        """
+        table, blank = self._read(X, y, groups=groups, exposure=exposure)
+        return self._shaped(Predictive(self.mixture_, blank).cdf(table))
+
+    def log_density(
+        self, X: ArrayLike, y: ArrayLike, *, groups: Rows = None, exposure: Rows = None
+    ) -> Array:
+        """Compute the posterior predictive log density of y, jointly for several outputs.
+
+        Parameters
+        ----------
+        X, y, groups, exposure
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The normalised log density of each row's observed outputs.
+        """
+        table, blank = self._read(X, y, groups=groups, exposure=exposure)
+        likelihood = self.mixture_._likelihood
+        data = blank._replace(values=likelihood._encode(table, blank.exposure).values)
+        return self.mixture_._log_density(data) + likelihood._log_jacobian(data)
+
+    def sample_y(
+        self,
+        X: ArrayLike,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        groups: Rows = None,
+        exposure: Rows = None,
+    ) -> Array:
+        """Draw responses from the posterior predictive, independently for each row.
+
+        Parameters
+        ----------
+        X, groups, exposure
+            As in :meth:`fit`.
+        n_samples : int, default=1
+            Draws for each row.
+        random_state : int, RandomState or Generator, default=None
+            Source of randomness; None takes the estimator's.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_samples) or (n_rows, n_outputs, n_samples)
+            As ``GaussianProcessRegressor`` shapes them.
+        """
+        blank, mixture = self._read(X, ..., groups=groups, exposure=exposure)[1], self.mixture_
+        drawn = mixture._draw_values(
+            mixture._rng(random_state), blank, check_count(n_samples, "n_samples")
+        )
+        return self._shaped(mixture._likelihood._decode(drawn).mT)
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: Rows = None,
+        *,
+        groups: Rows = None,
+        exposure: Rows = None,
+    ) -> float:
+        """Compute R². For the log density, see :func:`sknpb.metrics.log_density_scorer`.
+
+        Parameters
+        ----------
+        X, y, groups, exposure
+            As in :meth:`fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the rows.
+
+        Returns
+        -------
+        float
+            The mean over the outputs, each on the rows where it is observed.
+        """
+        table, blank = self._read(X, y, groups=groups, exposure=exposure)
+        means, weights = (
+            Predictive(self.mixture_, blank).moments()[0],
+            check_weights(sample_weight, len(table)),
+        )
+        scores = [
+            r2_score(
+                true[seen], mean[seen], sample_weight=None if weights is None else weights[seen]
+            )
+            for true, mean, seen in zip(table.T, means.T, ~np.isnan(table.T), strict=True)
+        ]
+        return float(np.mean(scores))

@@ -1,0 +1,334 @@
+"""Kernels for clusters that are regressions: matrix-normal-inverse-Wishart.
+
+A row joins p covariates, the first a one, to d responses. Everything follows from the Cholesky
+factor of the prior's and the rows' products of these p + d numbers: its first p lines factor the
+coefficients' precision, and its last d by d block the covariance's scale.
+
+A stat is the row count and those products. An atom begins as an elliptical one does, with the
+intercepts for its mean. Then come the slopes, covariate by covariate, and for a predictive the
+factor of the coefficients' precision.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import _linalg as la
+from ..numerics._jit import implements, inline, jit, kernel
+from ..numerics._random import draw_gamma
+from ..numerics._slice import log_gamma_prior, log_target, slice_sample
+from ..numerics._special import log_multigamma
+from ..numerics._types import Array, Rng
+from . import _interface as interface
+from ._elliptical_rows import (
+    DF,
+    MEAN,
+    SEPARATE,
+    EllipticalRows,
+    condition,
+    log_factor,
+    log_kernel,
+    redraw_row,
+)
+
+# `shared` starts with the inverse-Wishart's degrees of freedom, the rate of the coefficients'
+# precisions, and the precision of their common means. `priors` has gamma parameters for these, and
+# for the vectors from VECTORS on: d typical variances, p precisions, and p by d common means.
+NU, RATE, SHRINK, VECTORS = range(4)
+# The shape of the gamma prior on each precision.
+PRECISION_SHAPE = 1.0
+
+
+class LinearRows(NamedTuple):
+    """Responses with their covariates."""
+
+    n: int
+    p: int
+    responses: EllipticalRows
+    design: Array
+    local: Array  # scratch: the elliptical atom for one row
+    vector: Array
+
+
+class LinearModel(NamedTuple):
+    """Each cluster has coefficients and a covariance matrix."""
+
+    rows: LinearRows
+    shared: Array
+    widths: tuple[int, int, int]
+    priors: Array
+    work: Array  # scratch vectors, each as long as a stat
+
+
+@inline
+def _join(rows: LinearRows, i: int) -> None:
+    for j in range(rows.p):
+        rows.vector[j] = rows.design[i, j]
+    for j in range(rows.responses.d):
+        rows.vector[rows.p + j] = rows.responses.x[i, j]
+
+
+@implements(interface.add_row, LinearModel)
+def _add_row(model: LinearModel, row: int, sign: float, stat: Array) -> None:
+    _join(model.rows, row)
+    stat[0] += sign
+    la.add_outer(model.rows.vector, sign, stat[1:], len(model.rows.vector))
+
+
+@kernel
+def _factor(model: LinearModel, stat: Array, count: float, out: Array) -> float:
+    """Factor the products, with `count` variance floors; return the evidence for that count."""
+    p, d, shared = model.rows.p, model.rows.responses.d, model.shared
+    la.copy(stat[1:], out)
+    for j in range(p):
+        precision, centre = shared[VECTORS + d + j], shared[VECTORS + d + p + j * d :]
+        out[la.diagonal_index(j)] += precision
+        for a in range(d):
+            line = out[la.packed_size(p + a) :]
+            line[j] += precision * centre[a]
+            la.add_scaled(centre, precision * centre[a], line[p:], a + 1)
+    for a in range(d):
+        own = shared[NU] * shared[VECTORS + a] + count * model.rows.responses.floor[a]
+        out[la.diagonal_index(p + a)] += own
+    log_det, first, df = la.cholesky(out, p + d), 1.0, shared[NU] + count
+    log_first = 0.0
+    for j in range(p):
+        first *= out[la.diagonal_index(j)]
+        if j == p - 1 or not 1e-100 < first < 1e100:  # multiply while that is safe, to save on logs
+            first, log_first = 1.0, log_first + math.log(first)
+    return log_multigamma(0.5 * df, d) - d * log_first - df * (0.5 * log_det - log_first)
+
+
+@implements(interface.log_evidence, LinearModel)
+def _log_evidence(model: LinearModel, stat: Array) -> float:
+    return _factor(model, stat, stat[0], model.work[0])
+
+
+@implements(interface.prepare, LinearModel)
+def _prepare(model: LinearModel, stat: Array, cache: Array, members: bool) -> None:
+    # As for full covariances: one half for a row that joins, one for a row that leaves.
+    now = _factor(model, stat, stat[0], model.work[0])
+    for side in range(2 if members else 1):
+        half, sign = cache[side * (len(cache) >> 1) :], 1.0 - 2 * side
+        half[0] = sign * (_factor(model, stat, stat[0] + sign, half[1:]) - now)
+
+
+@implements(interface.log_predictive, LinearModel)
+def _log_predictive(model: LinearModel, row: int, stat: Array, cache: Array, member: bool) -> float:
+    rows, sign = model.rows, -1.0 if member else 1.0
+    half = cache[len(cache) >> 1 :] if member else cache
+    _join(rows, row)
+    whole = 1 + sign * la.solve_lower(half[1:], rows.vector, len(rows.vector))
+    first = 1 + sign * la.dot(rows.vector, rows.vector, rows.p)
+    if not whole > 0:
+        return -np.inf  # rounding: the row is so far out that it is all of the scatter
+    df = model.shared[NU] + stat[0] + sign
+    return half[0] - 0.5 * sign * (
+        rows.responses.d * math.log(first) + df * math.log(whole / first)
+    )
+
+
+@inline
+def _coefficients(j: int, d: int) -> int:
+    """Return where the coefficients of covariate j start."""
+    return MEAN + j * d + (la.packed_size(d) if j else 0)
+
+
+@kernel
+def _begin_atom(model: LinearModel, stat: Array, atom: Array) -> None:
+    """Leave the whole factor in ``work[0]``, and that of the covariance's scale in ``work[1]``."""
+    p, d, work = model.rows.p, model.rows.responses.d, model.work
+    _factor(model, stat, stat[0], work[0])
+    for a in range(d):
+        start = la.packed_size(p + a) + p
+        la.copy(work[0, start : start + a + 1], work[1, la.packed_size(a) :])
+    atom[DF], atom[SEPARATE] = np.inf, 0.0
+
+
+@kernel
+def _finish_atom(model: LinearModel, atom: Array) -> None:
+    p, d, factor = model.rows.p, model.rows.responses.d, model.work[0]
+    for a in range(d):
+        line = factor[la.packed_size(p + a) :]
+        la.solve_transposed(factor, line, p)
+        for j in range(p):
+            atom[_coefficients(j, d) + a] = line[j]
+    la.copy(factor[: la.packed_size(p)], atom[_coefficients(p, d) :])
+
+
+@implements(interface.draw_atom, LinearModel)
+def _draw_atom(model: LinearModel, rng: Rng, stat: Array, atom: Array) -> None:
+    p, d, noise = model.rows.p, model.rows.responses.d, model.rows.vector
+    _begin_atom(model, stat, atom)
+    la.draw_wishart_factor(rng, model.shared[NU] + stat[0], model.work[1], atom[MEAN + d :], d)
+    for j in range(p):
+        for a in range(d):
+            noise[a] = rng.standard_normal()
+        la.solve_lower(atom[MEAN + d :], noise, d)
+        for a in range(d):
+            model.work[0, la.packed_size(p + a) + j] += noise[a]
+    _finish_atom(model, atom)
+
+
+@implements(interface.summarise_atom, LinearModel)
+def _summarise_atom(model: LinearModel, stat: Array, atom: Array, predictive: bool) -> None:
+    d, precision = model.rows.responses.d, model.shared[NU] + stat[0]
+    _begin_atom(model, stat, atom)
+    if predictive:
+        atom[DF] = precision = precision - d + 1
+    la.scaled_inverse(model.work[1], math.sqrt(precision), atom[MEAN + d :], d)
+    _finish_atom(model, atom)
+
+
+class _DegreesTarget(NamedTuple):
+    prior: Array
+    d: int
+    n_atoms: float
+    fit: float  # the sum over atoms of log det(D P) - tr(D P), for their precisions P
+
+
+@implements(log_target, _DegreesTarget)
+def _log_degrees(target: _DegreesTarget, x: float) -> float:
+    half = 0.5 * (target.d + 1 + math.exp(x))
+    each = target.d * half * math.log(half) - log_multigamma(half, target.d)
+    return log_gamma_prior(target.prior, x) + target.n_atoms * each + half * target.fit
+
+
+@kernel
+def _update_noise(model: LinearModel, rng: Rng, atoms: Array) -> None:
+    """Redraw the prior on covariances, given the sum of the atoms' precisions in ``work[2]``."""
+    d, shared, prior, fit = model.rows.responses.d, model.shared, model.priors[VECTORS], 0.0
+    for a in range(d):
+        total, half = model.work[2, la.diagonal_index(a)], 0.5 * shared[NU]
+        if prior[0] > 0:
+            shared[VECTORS + a] = draw_gamma(
+                rng, prior[0] + half * len(atoms), prior[1] + half * total
+            )
+        fit -= shared[VECTORS + a] * total
+        for k in range(len(atoms)):
+            fit += math.log(shared[VECTORS + a] * atoms[k, MEAN + d + la.diagonal_index(a)] ** 2)
+    if model.priors[NU, 0] > 0:
+        target = _DegreesTarget(model.priors[NU], d, float(len(atoms)), fit)
+        shared[NU] = d + 1 + math.exp(slice_sample(rng, target, math.log(shared[NU] - d - 1)))
+
+
+@kernel
+def _update_centre(model: LinearModel, rng: Rng, atoms: Array, j: int, centre: Array) -> None:
+    """Redraw the common mean of one covariate's coefficients."""
+    d, work, white = model.rows.responses.d, model.work, model.rows.vector
+    precision = model.shared[VECTORS + d + j]
+    la.fill(centre, 0.0)
+    for k in range(len(atoms)):
+        factor, own = atoms[k, MEAN + d :], atoms[k, _coefficients(j, d) :]
+        for a in range(d):
+            white[a] = la.dot(factor[la.packed_size(a) :], own, a + 1)
+            la.add_scaled(factor[la.packed_size(a) :], precision * white[a], centre, a + 1)
+    for e in range(la.packed_size(d)):
+        work[1, e] = precision * work[2, e]
+    for a in range(d):
+        work[1, la.diagonal_index(a)] += model.shared[SHRINK]
+    la.cholesky(work[1], d)
+    la.solve_lower(work[1], centre, d)
+    for a in range(d):
+        centre[a] += rng.standard_normal()
+    la.solve_transposed(work[1], centre, d)
+
+
+@implements(interface.update_parameters, LinearModel)
+def _update_parameters(model: LinearModel, rng: Rng, stats: Array, atoms: Array) -> None:
+    p, d, shared, priors = model.rows.p, model.rows.responses.d, model.shared, model.priors
+    la.fill(model.work[2], 0.0)
+    for k in range(len(stats)):
+        interface.draw_atom(model, rng, stats[k], atoms[k])
+        la.add_gram(atoms[k, MEAN + d :], 1.0, model.work[2], d)
+    _update_noise(model, rng, atoms)
+    precisions, gap, total, squares = shared[VECTORS + d :], model.rows.vector, 0.0, 0.0
+    for j in range(p):
+        centre, spread = shared[VECTORS + d + p + j * d : VECTORS + d + p + (j + 1) * d], 0.0
+        if priors[SHRINK, 0] > 0:
+            _update_centre(model, rng, atoms, j, centre)
+        for k in range(len(atoms)):
+            for a in range(d):
+                gap[a] = atoms[k, _coefficients(j, d) + a] - centre[a]
+            spread += la.product_norm(atoms[k, MEAN + d :], gap, d)
+        if priors[RATE, 0] > 0:
+            shape = PRECISION_SHAPE + 0.5 * d * len(atoms)
+            precisions[j] = draw_gamma(rng, shape, shared[RATE] + 0.5 * spread)
+        total, squares = total + precisions[j], squares + la.dot(centre, centre, d)
+    if priors[RATE, 0] > 0:
+        shared[RATE] = draw_gamma(
+            rng, priors[RATE, 0] + PRECISION_SHAPE * p, priors[RATE, 1] + total
+        )
+    if priors[SHRINK, 0] > 0:
+        shared[SHRINK] = draw_gamma(
+            rng, priors[SHRINK, 0] + 0.5 * p * d, priors[SHRINK, 1] + 0.5 * squares
+        )
+
+
+@kernel
+def _localise(rows: LinearRows, i: int, atom: Array) -> float:
+    """Write in ``local`` the law of row i under an atom; return the factor on its scale matrix."""
+    d, local, stretch = rows.responses.d, rows.local, 1.0
+    la.copy(atom[: len(local)], local)
+    for j in range(1, rows.p):
+        la.add_scaled(atom[_coefficients(j, d) :], rows.design[i, j], local[MEAN:], d)
+    if atom[DF] < np.inf:
+        la.copy(rows.design[i], rows.vector)
+        stretch += la.solve_lower(atom[_coefficients(rows.p, d) :], rows.vector, rows.p)
+        shrink = 1 / math.sqrt(stretch)
+        for e in range(MEAN + d, len(local)):
+            local[e] *= shrink
+    return stretch
+
+
+@kernel
+def _redraw(rows: LinearRows, rng: Rng, i: int, atom: Array) -> None:
+    _localise(rows, i, atom)
+    redraw_row(rows.responses, rng, i, rows.local)
+    rows.responses.weights[i] = 1.0  # a predictive's tails are not the row's own
+
+
+@implements(interface.update_rows, LinearModel)
+def _update_rows(model: LinearModel, rng: Rng, labels: Array, atoms: Array) -> None:
+    for i in range(model.rows.n if len(model.rows.responses.missing) else 0):
+        if model.rows.responses.n_missing[i]:
+            _redraw(model.rows, rng, i, atoms[labels[i]])
+
+
+@implements(interface.log_densities, LinearRows)
+def _log_densities(rows: LinearRows, atoms: Array, start: int, stop: int, out: Array) -> None:
+    responses, d = rows.responses, rows.responses.d
+    for k in range(len(atoms)):
+        atom, df = atoms[k], atoms[k, DF]
+        log_scale, constant = log_factor(responses, atom[MEAN + d :]), log_kernel(df, d, 0.0)
+        for i in range(start, stop):
+            stretch = _localise(rows, i, atom)
+            distance, log_root = condition(responses, i, rows.local)
+            total = log_scale - log_root - (0.5 * d * math.log(stretch) if df < np.inf else 0.0)
+            if responses.n_missing[i]:
+                total += log_kernel(df, d - responses.n_missing[i], distance)
+            elif df < np.inf:
+                total += constant - 0.5 * (df + d) * math.log1p(distance / df)
+            else:
+                total += constant - 0.5 * distance
+            out[k, i - start] = total
+
+
+@jit
+def local_laws(rows: LinearRows, atoms: Array) -> tuple[Array, Array]:
+    """Return each row's mean under each atom, and the factor on the atom's scale matrix."""
+    d = rows.responses.d
+    means, stretches = np.empty((rows.n, len(atoms), d)), np.empty((rows.n, len(atoms)))
+    for i in range(rows.n):
+        for k in range(len(atoms)):
+            stretches[i, k] = _localise(rows, i, atoms[k])
+            la.copy(rows.local[MEAN : MEAN + d], means[i, k])
+    return means, stretches
+
+
+@jit
+def fill_draws(rows: LinearRows, rng: Rng, atoms: Array, labels: Array) -> None:
+    """Put draws from each row's atom in the missing cells."""
+    for i in range(rows.n):
+        _redraw(rows, rng, i, atoms[labels[i]])

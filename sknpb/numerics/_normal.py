@@ -1,0 +1,61 @@
+"""The normal distribution's tails, truncated draws and quadrants."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from ._jit import inline, kernel
+from ._special import LOG_2PI
+from ._types import Array, Rng
+
+_ROOT_HALF = math.sqrt(0.5)
+
+
+@inline
+def normal_sides(x: float) -> tuple[float, float]:
+    """Return the mass below `x` and the mass above it, each to full precision."""
+    tail = 0.5 * math.erfc(abs(x) * _ROOT_HALF)
+    return (1 - tail, tail) if x > 0 else (tail, 1 - tail)
+
+
+@kernel
+def log_normal_cdf(x: float) -> float:
+    """Return the log of the mass below `x`."""
+    if x > -35:
+        return math.log(0.5 * math.erfc(-x * _ROOT_HALF))
+    w = 1 / (x * x)
+    return -0.5 * (x * x + LOG_2PI) - math.log(-x) + math.log1p(w * (w * (3 - 15 * w) - 1))
+
+
+@kernel
+def draw_above(rng: Rng, low: float) -> float:
+    """Draw a standard normal variate that exceeds `low`."""
+    if not low < np.inf:
+        raise FloatingPointError(
+            "A latent path is not finite. Check the process's fixed hyperparameters."
+        )
+    while low < 0.5:
+        x = rng.standard_normal()
+        x = abs(x) if low > 0 else x
+        if x > low:
+            return x
+    rate = 0.5 * (low + math.sqrt(low * low + 4))  # the best exponential envelope (Robert 1995)
+    while True:
+        x = low + rng.standard_exponential() / rate
+        if 2 * rng.standard_exponential() >= (x - rate) ** 2:
+            return x
+
+
+def bivariate_cdf(h: ArrayLike, k: ArrayLike, correlation: ArrayLike) -> Array:
+    """Return P(X < h, Y < k) for standard normal variates, elementwise."""
+    h, k = np.clip(h, -40, 40), np.clip(k, -40, 40)
+    top, total = np.arcsin(np.clip(correlation, -1, 1)), ndtr(h) * ndtr(k)
+    # Its derivative in the angle is bounded. Nodes crowd the top, where it can fall steeply.
+    for node, weight in zip(*np.polynomial.legendre.leggauss(48), strict=True):
+        rest = (1 + node) / 2
+        angle = top * (1 - rest**2)
+        exponent = (h - k * np.sin(angle)) ** 2 / np.cos(angle) ** 2 + k**2
+        total = total + weight * top * rest * np.exp(-exponent / 2) / (2 * math.pi)
+    return total

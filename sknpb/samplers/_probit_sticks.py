@@ -1,0 +1,173 @@
+"""The moves of probit sticks that do not depend on the likelihood.
+
+Level l has the probit ``means[l] + paths[l, s]`` at site s. A truncation's last level has an
+infinite mean.
+
+Only a *window* of levels is held. Its length is an auxiliary variable, uniform on the deepest
+occupied level and the few after it. Given the window, every move has the usual conditional, but
+must leave some row at level `least` or deeper.
+"""
+
+import math
+
+import numpy as np
+
+from ..numerics import _linalg as la
+from ..numerics._jit import inline, jit, kernel
+from ..numerics._normal import draw_above, log_normal_cdf, normal_sides
+from ..numerics._random import draw_index, draw_log_uniform
+from ..numerics._types import Array, Rng
+
+
+@jit
+def draw_scores(
+    rng: Rng, labels: Array, sites: Array, paths: Array, means: Array
+) -> tuple[Array, Array]:
+    """Draw Albert and Chib's scores; return their counts and sums for each level of `means`.
+
+    A row's score is negative at each level that it passes, and positive at its own.
+    """
+    counts, sums = np.zeros((len(means), paths.shape[1])), np.zeros((len(means), paths.shape[1]))
+    for i in range(len(labels)):
+        s = sites[i]
+        for level in range(labels[i] + 1):
+            if means[level] < np.inf:
+                probit, sign = means[level] + paths[level, s], 1.0 if level == labels[i] else -1.0
+                counts[level, s] += 1
+                sums[level, s] += probit + sign * draw_above(rng, -sign * probit)
+    return counts, sums
+
+
+@inline
+def site_weights(paths: Array, means: Array, s: int, out: Array) -> None:
+    """Write the weights of the window at one site."""
+    left = 1.0
+    for level in range(len(means)):
+        taken, passed = normal_sides(means[level] + paths[level, s])
+        out[level], left = max(left * taken, 1e-300), left * passed  # so that no row has none
+
+
+@jit
+def all_weights(paths: Array, means: Array) -> Array:
+    """Return the weights by site and level."""
+    out = np.empty((paths.shape[1], len(means)))
+    for s in range(len(out)):
+        site_weights(paths, means, s, out[s])
+    return out
+
+
+@kernel
+def _log_stick(
+    path: Array, sign: float, mean: float, stops: Array, passes: Array, beyond: Array
+) -> float:
+    """Return the log chance that, at each site, `stops` rows stop and the others go on."""
+    total = 0.0
+    for s in range(len(path)):
+        probit, going = mean + sign * path[s], passes[s] + beyond[s]
+        if stops[s]:
+            total += stops[s] * log_normal_cdf(probit)
+        if going:
+            total += going * log_normal_cdf(-probit)
+    return total
+
+
+@jit
+def swap_levels(
+    rng: Rng, labels: Array, sites: Array, paths: Array, means: Array, least: int, kinds: Array
+) -> tuple[Array, Array, Array]:
+    """Try to swap the rows of neighbouring levels, once for each of `kinds`.
+
+    In kind 0 the paths stay, in kind 1 they go with the rows, and in kind 2 the first one changes
+    sign. For each level, return where its rows came from, where its path came from, and its sign.
+    """
+    count, n_sites = paths.shape
+    members, sizes = np.zeros((count, n_sites), np.int32), np.zeros(count, np.int64)
+    for i in range(len(labels)):
+        members[labels[i], sites[i]] += 1
+        sizes[labels[i]] += 1
+    rows, owners, signs = np.arange(count), np.arange(count), np.ones(count)
+    beyond, none = np.empty(n_sites, np.int32), np.zeros(n_sites, np.int32)
+    for kind in kinds[: len(kinds) * (count > 1)]:
+        a = draw_index(rng, count - 1)
+        b, deeper = a + 1, 0
+        for level in range(b + 1, count):
+            deeper += sizes[rows[level]]
+        if not sizes[rows[a]] and (not sizes[rows[b]] or (b == least and not deeper)):
+            continue
+        for s in range(n_sites):
+            beyond[s] = 0
+        for level in range(b + 1, count):
+            for s in range(n_sites if sizes[rows[level]] else 0):
+                beyond[s] += members[rows[level], s]
+        first, second, ratio = members[rows[a]], members[rows[b]], 0.0
+        c, d = (b, a) if kind == 1 else (a, b)
+        flip = -1.0 if kind == 2 else 1.0
+        ratio += _log_stick(paths[owners[c]], flip * signs[c], means[a], second, first, beyond)
+        ratio += _log_stick(paths[owners[d]], signs[d], means[b], first, none, beyond)
+        ratio -= _log_stick(paths[owners[a]], signs[a], means[a], first, second, beyond)
+        ratio -= _log_stick(paths[owners[b]], signs[b], means[b], second, none, beyond)
+        if draw_log_uniform(rng) < ratio:
+            rows[a], rows[b] = rows[b], rows[a]
+            owners[a], owners[b] = owners[c], owners[d]
+            signs[a], signs[b] = flip * signs[c], signs[d]
+    for level in range(count):
+        sizes[rows[level]] = level
+    for i in range(len(labels)):
+        labels[i] = sizes[labels[i]]
+    return rows, owners, signs
+
+
+@jit
+def draw_bounds(rng: Rng, labels: Array, least: int, count: int) -> Array:
+    """Bound each row's label so that, whatever the others do, one stays at `least` or deeper.
+
+    From a random row on, the first that is so deep must stay so, and those before it must not be.
+    """
+    n = len(labels)
+    bounds, start = np.zeros((n, 2), np.int16), draw_index(rng, n)
+    for i in range(n):
+        bounds[i, 1] = count
+    for step in range(n):
+        i = (start + step) % n
+        if labels[i] >= least:
+            bounds[i, 0] = max(least, 0)
+            break
+        bounds[i, 1] = least
+    return bounds
+
+
+@jit
+def log_fit(weights: Array, sites: Array, table: Array, bounds: Array) -> float:
+    """Return the log likelihood of the weights, with each label summed over its bounds."""
+    log_sum, product = 0.0, 1.0
+    for i in range(len(sites)):
+        total = 0.0
+        for level in range(bounds[i, 0], bounds[i, 1]):
+            total += weights[sites[i], level] * table[i, level]
+        if total < 1e-100:
+            log_sum += math.log(total)
+            continue
+        product *= total
+        if product < 1e-200:  # multiply while that is safe, to save on logs
+            log_sum, product = log_sum + math.log(product), 1.0
+    return log_sum + math.log(product)
+
+
+@jit
+def draw_labels(
+    rng: Rng, weights: Array, sites: Array, table: Array, bounds: Array, labels: Array
+) -> float:
+    """Redraw every label within its bounds; return the log likelihood with no bounds."""
+    log_sum, count = 0.0, weights.shape[1]
+    for i in range(len(sites)):
+        chances, fits, total = weights[sites[i]], table[i], 0.0
+        for level in range(bounds[i, 0], bounds[i, 1]):
+            total += chances[level] * fits[level]
+        point = rng.random() * total
+        for level in range(bounds[i, 0], bounds[i, 1]):
+            point -= chances[level] * fits[level]
+            if point < 0:
+                labels[i] = level
+                break
+        log_sum += math.log(la.dot(chances, fits, count))
+    return log_sum

@@ -32,13 +32,14 @@ class _Column:
     def real_quantiles(self, chance: float, centre: Array, spread: Array) -> Array:
         def excess(steps: Array, rows: Array) -> Array:
             rows = rows.astype(int)
-            return self.cdf(centre[rows] + spread[rows] * np.sinh(steps), rows) - chance
+            below = self.cdf(centre[rows] + spread[rows] * np.sinh(steps), rows)
+            return np.clip(ndtri(below), -40, 40) - ndtri(chance)  # near linear, so few steps
 
         # On this scale the body is linear, and the tails are within a few steps.
         rows, start = np.arange(len(centre)), np.zeros(len(centre)) + np.arcsinh(ndtri(chance))
         found = elementwise.bracket_root(excess, start - 0.5, start + 0.5, args=(rows,), maxiter=9)
         found = elementwise.find_root(
-            excess, found.bracket, args=(rows,), tolerances={"xatol": 1e-9}
+            excess, found.bracket, args=(rows,), tolerances={"xatol": 1e-9, "fatol": 1e-7}
         )
         if not found.success.all():
             raise ValueError(f"The quantile {chance} is too far in the tail. Ask for a nearer one.")

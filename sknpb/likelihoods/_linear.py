@@ -12,6 +12,7 @@ from ..numerics._types import Array, Rng
 from ._base import FIXED, Data
 from ._elliptical import EllipticalLikelihood
 from ._elliptical_rows import MEAN, fill_means, make_rows
+from ._interface import TILE
 from ._linear_kernels import NU, PRECISION_SHAPE, LinearModel, LinearRows, fill_draws, local_laws
 from ._scaling import measure_columns
 
@@ -105,7 +106,7 @@ class LinearGaussian(EllipticalLikelihood):
         assert data.points is not None
         design[:, 1:] = (data.points[:, self._first :] - self._origin) / self._units
         responses = make_rows(data.values, floor * self._floor, dense=True)
-        scratch = np.zeros(MEAN + d + packed_size(d)), np.zeros(p + d)
+        scratch = np.zeros(MEAN + d + packed_size(d)), np.zeros(p + d), np.zeros((2 * p + 1, TILE))
         return LinearRows(n, p, responses, design, *scratch)
 
     def _model(self, data: Data) -> LinearModel:

@@ -49,6 +49,7 @@ class LinearRows(NamedTuple):
     design: Array
     local: Array  # scratch: the elliptical atom for one row
     vector: Array
+    tile: Array  # a line for each covariate, as many to solve in, and one more
 
 
 class LinearModel(NamedTuple):
@@ -296,23 +297,69 @@ def _update_rows(model: LinearModel, rng: Rng, labels: Array, atoms: Array) -> N
             _redraw(model.rows, rng, i, atoms[labels[i]])
 
 
+@kernel
+def _stretches(rows: LinearRows, factor: Array, width: int, out: Array) -> None:
+    """Add to `out` what `_localise` adds to 1, for a tile of rows."""
+    for j in range(rows.p):
+        line, solved = factor[la.packed_size(j) :], rows.tile[rows.p + j]
+        la.copy(rows.tile[j, :width], solved)
+        for k in range(j):
+            la.add_scaled(rows.tile[rows.p + k], -line[k], solved, width)
+        inverse = 1 / line[j]
+        for t in range(width):
+            solved[t] *= inverse
+            out[t] += solved[t] ** 2
+
+
+@kernel
+def _distances(rows: LinearRows, atom: Array, start: int, out: Array) -> None:
+    """Write the squared distances of a tile of rows from an atom's line."""
+    d, width, residuals = rows.responses.d, len(out), rows.responses.tile
+    white = residuals[d]
+    la.fill(out, 0.0)
+    for a in range(d):
+        for t in range(width):
+            residuals[a, t], white[t] = rows.responses.x[start + t, a], 0.0
+        for j in range(rows.p):
+            la.add_scaled(rows.tile[j], -atom[_coefficients(j, d) + a], residuals[a], width)
+        for b in range(a + 1):
+            la.add_scaled(residuals[b], atom[MEAN + d + la.packed_size(a) + b], white, width)
+        for t in range(width):
+            out[t] += white[t] ** 2
+
+
+@kernel
+def _log_incomplete(rows: LinearRows, i: int, atom: Array) -> float:
+    """Return the log density of a row's observed cells, but for the atom's own factor."""
+    d, stretch = rows.responses.d, _localise(rows, i, atom)
+    distance, log_root = condition(rows.responses, i, rows.local)
+    fit = log_kernel(atom[DF], d - rows.responses.n_missing[i], distance)
+    return fit - log_root - 0.5 * d * math.log(stretch)
+
+
 @implements(interface.log_densities, LinearRows)
 def _log_densities(rows: LinearRows, atoms: Array, start: int, stop: int, out: Array) -> None:
-    responses, d = rows.responses, rows.responses.d
+    responses, d, width, stretch = rows.responses, rows.responses.d, stop - start, rows.tile[-1]
+    for t in range(width):
+        for j in range(rows.p):
+            rows.tile[j, t] = rows.design[start + t, j]
     for k in range(len(atoms)):
-        atom, df = atoms[k], atoms[k, DF]
-        log_scale, constant = log_factor(responses, atom[MEAN + d :]), log_kernel(df, d, 0.0)
-        for i in range(start, stop):
-            stretch = _localise(rows, i, atom)
-            distance, log_root = condition(responses, i, rows.local)
-            total = log_scale - log_root - (0.5 * d * math.log(stretch) if df < np.inf else 0.0)
-            if responses.n_missing[i]:
-                total += log_kernel(df, d - responses.n_missing[i], distance)
-            elif df < np.inf:
-                total += constant - 0.5 * (df + d) * math.log1p(distance / df)
-            else:
-                total += constant - 0.5 * distance
-            out[k, i - start] = total
+        atom, df, result = atoms[k], atoms[k, DF], out[k, :width]
+        log_scale = log_factor(responses, atom[MEAN + d :])
+        level = log_scale + log_kernel(df, d, 0.0)
+        _distances(rows, atom, start, result)
+        if df == np.inf:
+            for t in range(width):
+                result[t] = level - 0.5 * result[t]
+        else:
+            la.fill(stretch, 1.0)
+            _stretches(rows, atom[_coefficients(rows.p, d) :], width, stretch)
+            for t in range(width):
+                far = (df + d) * math.log1p(result[t] / (df * stretch[t]))
+                result[t] = level - 0.5 * (d * math.log(stretch[t]) + far)
+        for t in range(width):
+            if responses.n_missing[start + t]:
+                result[t] = log_scale + _log_incomplete(rows, start + t, atom)
 
 
 @jit

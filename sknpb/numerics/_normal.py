@@ -3,21 +3,38 @@
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import erfcx, ndtr
 
 from ._jit import inline, kernel
-from ._special import LOG_2PI
+from ._special import LOG_2PI, exp_negative
 from ._types import Array, Rng
 
 _ROOT_HALF = math.sqrt(0.5)
+# Mills' ratio is smooth in t = 1 / (1 + x / _BEND), so one polynomial serves the whole tail.
+_BEND, _DEGREE = 5.0, 22
+
+
+def _fit_tail() -> Array:
+    def scaled(u: Array) -> Array:
+        t = (1 + u) / 2
+        return 0.5 * erfcx(_BEND * (1 / t - 1) * _ROOT_HALF) / t
+
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, _DEGREE))[::-1].copy()
+
+
+_TAIL_SERIES = _fit_tail()
 
 
 @inline
-def normal_sides(x: float) -> tuple[float, float]:
-    """Return the mass below `x` and the mass above it, each to full precision."""
-    tail = 0.5 * math.erfc(abs(x) * _ROOT_HALF)
-    return (1 - tail, tail) if x > 0 else (tail, 1 - tail)
+def normal_tail(x: float) -> float:
+    """Return the mass beyond |x|, to 12 digits, or 0 past 37. Loops over it vectorise."""
+    t = _BEND / (_BEND + abs(x))
+    u, value = 2 * t - 1, 0.0
+    for j in range(_DEGREE + 1):
+        value = value * u + _TAIL_SERIES[j]
+    return value * t * exp_negative(-0.5 * x * x)
 
 
 @kernel
@@ -53,7 +70,7 @@ def bivariate_cdf(h: ArrayLike, k: ArrayLike, correlation: ArrayLike) -> Array:
     h, k = np.clip(h, -40, 40), np.clip(k, -40, 40)
     top, total = np.arcsin(np.clip(correlation, -1, 1)), ndtr(h) * ndtr(k)
     # Its derivative in the angle is bounded. Nodes crowd the top, where it can fall steeply.
-    for node, weight in zip(*np.polynomial.legendre.leggauss(48), strict=True):
+    for node, weight in zip(*legendre.leggauss(48), strict=True):
         rest = (1 + node) / 2
         angle = top * (1 - rest**2)
         exponent = (h - k * np.sin(angle)) ** 2 / np.cos(angle) ** 2 + k**2

@@ -1,5 +1,6 @@
 """Markov random fields on a graph."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,10 @@ class _GraphField(SparseField):
         )
         self.log_dets: dict[float, float] = {}
 
+    @functools.cached_property
+    def _pairs(self) -> _sparse.Pairs:
+        return _sparse.find_pairs(self.pattern)
+
     def _nodes(self, places: Places) -> Array:
         nodes = places.points[:, 0]
         bad = (nodes != np.rint(nodes)) | (nodes < 0) | (nodes >= self.n_sites)
@@ -81,11 +86,11 @@ class _GraphField(SparseField):
         lower[self.pattern.starts[1:] - 1] = self.diagonal
         entries = np.append(np.sqrt(dependence) * self.root.entries, np.sqrt(own))
         parts = self.root._replace(entries=entries), self.pattern._replace(entries=lower)
-        return Precision(*parts, own, self._log_det(dependence))
+        return Precision(*parts, self._pairs, own, self._log_det(dependence))
 
     def draw_prior(self, rng: Rng, count: int) -> Array:
         prior, none = self._precision(self.hypers.values), np.zeros((count, self.n_sites))
-        factors = _sparse.factorise(prior.lower, prior.floors, none[:1])
+        factors = prior.factorise(none[:1])
         noise, limits = (
             _sparse.draw_noise(rng, prior.root, none),
             (_ROUNDING * self.n_sites, _MOST_STEPS),

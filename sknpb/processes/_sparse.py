@@ -28,34 +28,56 @@ def make_sparse(starts: Array, columns: Array, entries: Array) -> Sparse:
     return Sparse(starts.astype(np.uint32), columns.astype(np.uint32), entries.astype(float))
 
 
-@kernel
-def _add_square(
-    pattern: Sparse, i: int, line: Array, sign: float, spread: Array, out: Array
-) -> None:
-    """Add the outer product of row i's off-diagonal entries in `line`, where the pattern has room.
+class Pairs(NamedTuple):
+    """The products of two entries of one row that fall on a lower triangle's pattern.
 
-    `spread` is zeros, before and after.
+    Those of row i are ``links[starts[i]:starts[i + 1]]``: the two entries, and where they fall.
+    The diagonal is not paired.
     """
-    starts, columns = pattern.starts, pattern.columns
-    first, last = np.int64(starts[i]), np.int64(starts[i + 1]) - 1
-    for e in range(first, last):
-        spread[columns[e]] = line[e]
-    for e in range(first, last):
-        j, value = columns[e], sign * line[e]
-        for f in range(starts[j], starts[j + 1]):
-            out[f] += value * spread[columns[f]]
-    for e in range(first, last):
-        spread[columns[e]] = 0.0
+
+    starts: Array
+    links: Array
 
 
 @jit
-def square_on_pattern(root: Sparse) -> Array:
+def _find_pairs(starts: Array, columns: Array) -> tuple[Array, Array]:
+    n = len(starts) - 1
+    edges, place, links = np.zeros(n + 1, np.uint32), np.full(n, -1), np.empty((0, 3), np.uint32)
+    for writing in range(2):  # first count them
+        found = 0
+        for i in range(n):
+            for e in range(starts[i], starts[i + 1] - 1):
+                place[columns[e]] = e
+            for e in range(starts[i], starts[i + 1] - 1):
+                for f in range(starts[columns[e]], starts[columns[e] + 1]):
+                    if place[columns[f]] >= starts[i]:
+                        if writing:
+                            links[found, 0], links[found, 1], links[found, 2] = (
+                                e,
+                                place[columns[f]],
+                                f,
+                            )
+                        found += 1
+            edges[i + 1] = found
+        if not writing:
+            links, place = np.empty((found, 3), np.uint32), np.full(n, -1)
+    return edges, links
+
+
+def find_pairs(pattern: Sparse) -> Pairs:
+    """List the pairs of a lower triangle."""
+    return Pairs(*_find_pairs(pattern.starts.astype(np.int64), pattern.columns.astype(np.int64)))
+
+
+@jit
+def square_on_pattern(root: Sparse, pairs: Pairs) -> Array:
     """Return R'R on the pattern of a lower triangular R."""
-    out, spread = np.zeros(len(root.entries)), np.zeros(len(root.starts) - 1)
-    for i in range(len(spread)):
-        _add_square(root, i, root.entries, 1.0, spread, out)
+    out, entries, links = np.zeros(len(root.entries)), root.entries, pairs.links
+    for t in range(len(links)):
+        out[links[t, 2]] += entries[links[t, 0]] * entries[links[t, 1]]
+    for i in range(len(root.starts) - 1):
         for e in range(root.starts[i], root.starts[i + 1]):
-            out[e] += root.entries[e] * root.entries[np.int64(root.starts[i + 1]) - 1]
+            out[e] += entries[e] * entries[np.int64(root.starts[i + 1]) - 1]
     return out
 
 
@@ -139,19 +161,21 @@ def _solve(
 
 
 @jit
-def factorise(precision: Sparse, floors: Array, counts: Array) -> Array:
+def factorise(precision: Sparse, pairs: Pairs, floors: Array, counts: Array) -> Array:
     """Return each level's incomplete factor. No pivot of an exact one is below `floors`."""
-    n_levels, n = counts.shape
-    factors, spread = np.empty((n_levels, len(precision.entries))), np.zeros(n)
+    (n_levels, n), links = counts.shape, pairs.links
+    factors = np.empty((n_levels, len(precision.entries)))
     for level in range(n_levels):
         factor = factors[level]
         la.copy(precision.entries, factor)
         for i in range(n - 1, -1, -1):
-            last = np.int64(precision.starts[i + 1]) - 1
+            last = np.uint32(precision.starts[i + 1] - 1)
             factor[last] = math.sqrt(max(factor[last], floors[i]) + counts[level, i])
-            for e in range(np.int64(precision.starts[i]), last):
-                factor[e] /= factor[last]
-            _add_square(precision, i, factor, -1.0, spread, factor)
+            inverse = 1 / factor[last]
+            for e in range(precision.starts[i], last):
+                factor[e] *= inverse
+            for t in range(pairs.starts[i], pairs.starts[i + 1]):
+                factor[links[t, 2]] -= factor[links[t, 0]] * factor[links[t, 1]]
     return factors
 
 

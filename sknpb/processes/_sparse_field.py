@@ -9,7 +9,7 @@ from ..numerics._types import Array, Rng
 from . import _sparse
 from ._field import Field
 from ._hypers import VARIANCE, accept, level_means
-from ._sparse import Sparse
+from ._sparse import Pairs, Sparse
 
 
 class Precision(NamedTuple):
@@ -17,6 +17,7 @@ class Precision(NamedTuple):
 
     root: Sparse
     lower: Sparse  # its entries on the pattern of the factors
+    pairs: Pairs
     floors: Array
     log_det: float  # of the root; it may lack a constant
 
@@ -25,9 +26,14 @@ class Precision(NamedTuple):
         return Precision(
             self.root._replace(entries=self.root.entries / np.sqrt(variance)),
             self.lower._replace(entries=self.lower.entries / variance),
+            self.pairs,
             self.floors / variance,
             self.log_det - 0.5 * len(self.floors) * np.log(variance),
         )
+
+    def factorise(self, counts: Array) -> Array:
+        """Return each level's factor."""
+        return _sparse.factorise(self.lower, self.pairs, self.floors, counts)
 
     def whiten(self, paths: Array) -> Array:
         """Multiply paths by the root."""
@@ -73,7 +79,7 @@ class SparseField(Field):
 
     def _guide(self, values: Array, counts: Array, sums: Array) -> _Guide:
         prior = self._precision(values)
-        factors = _sparse.factorise(prior.lower, prior.floors, counts)
+        factors = prior.factorise(counts)
         solved = _sparse.solve(prior.root, prior.lower, factors, counts, sums.copy(), self.limits)
         return _Guide(prior, factors, solved[0])
 
@@ -120,7 +126,7 @@ class SparseField(Field):
             prior = self._precision(hypers.values)
         else:
             prior = self._precision(hypers.values)
-            factors = _sparse.factorise(prior.lower, prior.floors, counts)
+            factors = prior.factorise(counts)
         _sparse.reflect(rng, prior.root, prior.lower, factors, counts, sums, paths, self.limits)
         return np.vstack([paths, self.draw_prior(rng, extra)]) if extra else paths
 

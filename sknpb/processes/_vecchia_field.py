@@ -83,16 +83,19 @@ class VecchiaField(SparseField):
             _regress(self.correlation.blocks(values, used, local), sizes[part], out[part])
         return out
 
-    def _unit_precision(self, values: Array) -> Precision:
+    @functools.cached_property
+    def _pattern(self) -> tuple[Array, _sparse.Sparse, _sparse.Pairs]:
         members, sizes = self._neighbours
         kept = np.arange(members.shape[1]) < sizes[:, None]
-        entries = self._lines(values, self.points, members, sizes)[kept]
-        root = _sparse.make_sparse(np.append(0, np.cumsum(sizes)), members[kept], entries)
-        lower, diagonal = (
-            root._replace(entries=_sparse.square_on_pattern(root)),
-            entries[root.starts[1:] - 1],
-        )
-        return Precision(root, lower, diagonal**2, np.log(diagonal).sum())
+        pattern = _sparse.make_sparse(np.append(0, np.cumsum(sizes)), members[kept], np.empty(0))
+        return kept, pattern, _sparse.find_pairs(pattern)
+
+    def _unit_precision(self, values: Array) -> Precision:
+        kept, pattern, pairs = self._pattern
+        root = pattern._replace(entries=self._lines(values, self.points, *self._neighbours)[kept])
+        lower = root._replace(entries=_sparse.square_on_pattern(root, pairs))
+        diagonal = root.entries[root.starts[1:] - 1]
+        return Precision(root, lower, pairs, diagonal**2, np.log(diagonal).sum())
 
     def draw_prior(self, rng: Rng, count: int) -> Array:
         """Draw latent vectors from the prior."""

@@ -12,9 +12,10 @@ import math
 
 import numpy as np
 
+from ..likelihoods._interface import TILE
 from ..numerics import _linalg as la
-from ..numerics._jit import inline, jit, kernel
-from ..numerics._normal import draw_above, log_normal_cdf, normal_sides
+from ..numerics._jit import jit, kernel
+from ..numerics._normal import draw_above, log_normal_cdf, normal_tail
 from ..numerics._random import draw_index, draw_log_uniform
 from ..numerics._types import Array, Rng
 
@@ -38,21 +39,22 @@ def draw_scores(
     return counts, sums
 
 
-@inline
-def site_weights(paths: Array, means: Array, s: int, out: Array) -> None:
-    """Write the weights of the window at one site."""
-    left = 1.0
-    for level in range(len(means)):
-        taken, passed = normal_sides(means[level] + paths[level, s])
-        out[level], left = max(left * taken, 1e-300), left * passed  # so that no row has none
-
-
 @jit
 def all_weights(paths: Array, means: Array) -> Array:
-    """Return the weights by site and level."""
-    out = np.empty((paths.shape[1], len(means)))
-    for s in range(len(out)):
-        site_weights(paths, means, s, out[s])
+    """Return the weights by site and level. None is zero, so that every row has a level."""
+    n = paths.shape[1]
+    out, left, taken = np.empty((n, len(means))), np.empty(TILE), np.empty(TILE)
+    for start in range(0, n, TILE):
+        la.fill(left, 1.0)
+        for level in range(len(means)):
+            path, mean = paths[level, start : start + TILE], means[level]
+            for t in range(len(path)):
+                probit = mean + path[t]
+                tail = normal_tail(probit)
+                taken[t] = left[t] * (1 - tail if probit > 0 else tail)
+                left[t] *= tail if probit > 0 else 1 - tail
+            for t in range(len(path)):
+                out[start + t, level] = max(taken[t], 1e-300)
     return out
 
 

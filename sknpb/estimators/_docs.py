@@ -18,8 +18,8 @@ _PARTS = {
         {likelihood_choices}
     {other_parameters}""",
     "likelihood_choices": """The distribution within a cluster: "gaussian", "student-t",
-        "gaussian-location", "poisson", "categorical", "multinomial", or an object from
-        :mod:`sknpb.likelihoods`.""",
+        "gaussian-location", "gaussian-scale", "poisson", "categorical", "multinomial", or an object
+        from :mod:`sknpb.likelihoods`.""",
     "other_parameters": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in ``GaussianMixture``, for the Gaussian and Student-t likelihoods.
     exposure_feature : str or int, default=None

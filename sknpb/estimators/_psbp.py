@@ -20,6 +20,8 @@ from ._probit_start import Setting, resume_probit, start_probit
 
 # A fit presses on its truncation if more than this share of its draws use the last level.
 _PRESSING = 0.01
+# `_sweep_work` holds for up to about so many occupied levels.
+_USUAL_LEVELS = 12
 # The paths of 100,000 sites in 50 draws, as 128 MiB of single precision.
 _MOST_NUMBERS = 2**25
 
@@ -41,7 +43,8 @@ class PSBPMixture(BandedMixture):
     groups_feature : str or int, default=None
         The column of X that names each row's group, in place of the ``groups`` keyword.
     likelihood : str or likelihood, default="gaussian"
-        {likelihood_choices} Also "linear-gaussian", whose clusters are regressions on the index.
+        {likelihood_choices}
+        Also "linear-gaussian", whose clusters are regressions on the index.
     {other_parameters}
 
     Attributes
@@ -119,9 +122,8 @@ class PSBPMixture(BandedMixture):
         return self._process, self.n_components
 
     def _sweep_work(self) -> float:
-        # These chains need about four times the sweeps of an exchangeable one.
-        rows = super()._sweep_work() + 30 * self._n_rows
-        return (2e4 + rows + self._field_work) / 4
+        # The first term is Python's part. These chains mix slowly, so they get twice the budget.
+        return (6e4 + super()._sweep_work() + 30 * self._n_rows + self._field_work) / 2
 
     def _most_numbers(self) -> int:
         return _MOST_NUMBERS
@@ -146,6 +148,10 @@ class PSBPMixture(BandedMixture):
             return super()._guess_labels(values, structure)
         except ValueError:  # the new places are none of this fit's kind
             return None
+
+    def _extend(self, data: Data, n_draws: int, most_draws: int) -> None:
+        levels = self.posterior_.trace["n_levels"].mean()
+        super()._extend(data, n_draws, int(most_draws * min(1.0, _USUAL_LEVELS / levels)))
 
     def _presses(self) -> bool:
         return (self.posterior_.trace["n_levels"] == self._saved[0]["limit"]).mean() > _PRESSING

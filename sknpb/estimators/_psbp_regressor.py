@@ -25,9 +25,10 @@ class PSBPRegressor(MixtureRegressor):
         The column of X that names each row's group, in place of the ``groups`` keyword.
     likelihood : str or likelihood, default="auto"
         The distribution within a cluster: "linear-gaussian", "gaussian", "student-t",
-        "gaussian-location", "poisson", or an object from :mod:`sknpb.likelihoods`. "auto" takes
-        "linear-gaussian", unless `covariance_type` is not "full", or X holds only groups, nodes or
-        the times of a dynamic process; then it takes "gaussian".
+        "gaussian-location", "gaussian-scale", "poisson", or an object from
+        :mod:`sknpb.likelihoods`. "auto" takes "linear-gaussian", unless `covariance_type` is not
+        "full", or X holds only groups, nodes or the times of a dynamic process; then it takes
+        "gaussian".
     {other_parameters}
 
     Attributes

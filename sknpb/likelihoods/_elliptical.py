@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
-from .._checks import check_vector
+from .._checks import check_hyperprior, check_vector, is_auto
 from ..numerics._linalg import packed_size, unpack
 from ..numerics._types import Array, Rng
 from ._base import Data, FixedAtom, Likelihood, Marginals, column_means, diagonal_moments
@@ -76,6 +76,22 @@ class EllipticalLikelihood(Likelihood):
             f"{name} must be a positive number, {d} of them, or, for covariance_type "
             f"'full' or 'tied', a symmetric positive definite {d} by {d} matrix; got {given!r}."
         )
+
+    def _learned_mean(self, value: Any) -> tuple[Array, Array]:
+        """Return the parameter `mean` on the kernels' scale, and its priors' precisions and means.
+
+        A precision of zero says that it is fixed.
+        """
+        d = len(self._scale)
+        mean, priors = np.zeros(d), np.zeros((d, 2))
+        if given := check_hyperprior(self, "mean", -np.inf):
+            priors[:, 0] = self._scale**2 / given[1]
+            priors[:, 1] = (given[0] - self._centre) / self._scale
+        elif is_auto(value):
+            priors[:, 0] = 1.0
+        else:
+            mean = (check_vector(value, "mean", d) - self._centre) / self._scale
+        return mean, priors
 
     def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
         d = len(self._scale)

@@ -1,6 +1,7 @@
 """The states of the Gaussian and Student-t likelihoods, and the kernels that they share.
 
-The data are centred on the prior mean of the cluster means, except in `LocationModel`.
+The data are centred on the prior mean of the cluster means, except in `LocationModel` and
+`ScaleModel`.
 """
 
 import math
@@ -58,7 +59,11 @@ class LocationModel(_Model):
     """All clusters and columns have one variance."""
 
 
-_ALL = (FullModel, TiedModel, DiagonalModel, LocationModel)
+class ScaleModel(_Model):
+    """All clusters have one mean, and each has a variance for each column."""
+
+
+_ALL = (FullModel, TiedModel, DiagonalModel, LocationModel, ScaleModel)
 
 
 @implements(add_row, *_ALL)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_hyperprior, check_vector, is_auto
+from .._checks import is_auto
 from ..numerics import _linalg as la
 from ..numerics._jit import implements, kernel
 from ..numerics._random import draw_gamma
@@ -168,14 +168,7 @@ class GaussianLocation(EllipticalLikelihood):
             self._floor = np.zeros(d)
         noise, noise_prior = self._hyperparameter("noise_variance", unit / 10, (0.5, unit * 1e-6))
         spread, spread_prior = self._hyperparameter("mean_variance", unit, (1.0, unit))
-        mean, mean_priors = np.zeros(d), np.zeros((d, 2))
-        if given := check_hyperprior(self, "mean", -math.inf):
-            mean_priors[:, 0] = unit / given[1]
-            mean_priors[:, 1] = (given[0] - self._centre) / self._scale
-        elif is_auto(self.mean):
-            mean_priors[:, 0] = 1.0
-        else:
-            mean = (check_vector(self.mean, "mean", d) - self._centre) / self._scale
+        mean, mean_priors = self._learned_mean(self.mean)
         self._start = np.concatenate([[np.inf, noise / unit, spread / unit], mean])
         variance_priors = np.array([FIXED, noise_prior, spread_prior]) / [1, unit]
         self._priors = np.concatenate([variance_priors, mean_priors])

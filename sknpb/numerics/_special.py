@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ._jit import inline, kernel
+from ._types import Array
 
 LOG_2PI = math.log(2 * math.pi)
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
@@ -96,3 +97,17 @@ def log_above_one(x: float) -> float:
     value = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]
     value = ((((value * z + c[5]) * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]
     return np.int32(power) * 0.6931471805599453 + s * value if x < np.inf else x
+
+
+@kernel
+def log_product(values: Array) -> float:
+    """Return the sum of the logs of values that are at most about 1."""
+    log_sum, product = 0.0, 1.0
+    for value in values:
+        if value < 1e-100:
+            log_sum += math.log(value)
+            continue
+        product *= value
+        if product < 1e-200:  # multiply while that is safe, to save on logs
+            log_sum, product = log_sum + math.log(product), 1.0
+    return log_sum + math.log(product)

@@ -30,11 +30,15 @@ def _regress(blocks: Array, sizes: Array, out: Array) -> None:
 
 
 def scattered_order(n: int) -> Array:
-    """Order sorted sites so that each stretch from the start covers them all, by the golden ratio.
+    """Shuffle the sorted sites, which suits Vecchia's process far better than their own order.
 
-    Saved models rely on it.
+    Saved models rely on it, so it is a hash (SplitMix's) and not a library's random stream.
     """
-    return np.argsort(np.arange(n, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15))
+    keys = np.arange(n, dtype=np.uint64)
+    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        keys = keys * np.uint64(factor)
+        keys ^= keys >> np.uint64(30)
+    return np.argsort(keys)
 
 
 def _earlier_neighbours(points: Array, most: int) -> tuple[Array, Array]:

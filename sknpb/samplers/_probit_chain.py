@@ -17,6 +17,7 @@ from . import _probit_rows as rows
 from . import _probit_sticks as sticks
 from ._blocked import check_finite
 from ._mixture_chain import SETTLE, AtomChain
+from ._probit_ellipses import turn_paths
 from ._sweep import (
     LOG_LIKELIHOOD,
     N_CLUSTERS,
@@ -36,6 +37,7 @@ class ProbitMoves(NamedTuple):
     gibbs: int
     blocked: bool = True
     swaps: tuple[int, ...] = (0, 1, 2, 1)  # the kind of each attempt
+    turns: int = 1  # elliptical slices of every path
     stretches: int = 2  # moves of the mean and variance with the labels summed out
     collapsed: bool = True  # moves of the process's hyperparameters given the scores
 
@@ -127,23 +129,30 @@ class ProbitChain(AtomChain):
         self.atoms = self.atoms[np.minimum(order, len(self.atoms) - 1)]
         self.latent = self.latent[owners] * signs[:, None]
 
-    def _stretch(self, weights: Array, table: Array, bounds: Array) -> Array:
-        """Shift the mean and scale the paths with the labels summed out; return the weights.
+    def _weights(self, latent: Array, values: Array | None = None) -> Array:
+        return sticks.all_weights(self.field.paths(latent), self._means(len(latent), values))
 
-        Where the weights are near 0 and 1, the scores pin these far more than the data do.
-        """
-        rng, field, hypers = self.rng, self.field, self.field.hypers
+    def _turn(self, table: Array) -> None:
+        field, count = self.field, len(self.latent)
+        others = field.draw_prior(self.rng, count)
+        paths, means = (field.paths(self.latent), field.paths(others)), self._means(count)
+        angles = turn_paths(self.rng, *paths, means, self.sites, table)[:, None]
+        self.latent = np.cos(angles) * self.latent + np.sin(angles) * others
+
+    def _stretch(self, table: Array) -> Array:
+        """Shift the mean and scale the paths with the labels summed out; return the weights."""
+        rng, hypers, weights = self.rng, self.field.hypers, self._weights(self.latent)
         free = [j for j in (MEAN, VARIANCE) if j in hypers.learned]
         if not free or not self.moves.stretches:
             return weights
-        fit = sticks.log_fit(weights, self.sites, table, bounds)
+        fit = sticks.log_fit(weights, self.sites, table)
         for _ in range(self.moves.stretches):
             j, step = free[int(rng.random() * len(free))], draw_step(rng, self.n)
             latent, (values, ratio) = self.latent, hypers.propose({j: step})
             if j == VARIANCE:
-                latent = latent + math.expm1(step / 2) * field.stretchable(latent)
-            moved = sticks.all_weights(field.paths(latent), self._means(len(latent), values))
-            other = sticks.log_fit(moved, self.sites, table, bounds)
+                latent = latent + math.expm1(step / 2) * self.field.stretchable(latent)
+            moved = self._weights(latent, values)
+            other = sticks.log_fit(moved, self.sites, table)
             if accept(rng, ratio + other - fit):
                 hypers.values, self.latent, weights, fit = values, latent, moved, other
         return weights
@@ -161,16 +170,21 @@ class ProbitChain(AtomChain):
         """Make one sweep; return the log likelihood."""
         rng, model, labels, moves = self.rng, self.model, self.labels, self.moves
         reach = len(self.atoms) + int(rng.random() * (SPARE + 1))
-        count, least, log_likelihood = min(reach, self.limit), reach - SPARE - 1, 0.0
+        count, least = min(reach, self.limit), reach - SPARE - 1
         self._update_paths(count, moves.collapsed)
         self._swap(least)
-        weights = sticks.all_weights(self.field.paths(self.latent), self._means(count))
+        weights, (table, scale) = (
+            self._weights(self.latent),
+            rows.tabulate(rng, model, labels, self.atoms),
+        )
+        log_likelihood = scale + sticks.log_fit(weights, self.sites, table)
+        check_finite(log_likelihood)
         if moves.blocked:
-            table, log_likelihood = rows.tabulate(rng, model, labels, self.atoms)
-            bounds = sticks.draw_bounds(rng, labels, least, count)
-            weights = self._stretch(weights, table, bounds)
-            log_likelihood += sticks.draw_labels(rng, weights, self.sites, table, bounds, labels)
-            check_finite(log_likelihood)
+            sticks.keep_depth(rng, labels, least, table)
+            for _ in range(moves.turns):
+                self._turn(table)
+            weights = self._stretch(table)
+            sticks.draw_labels(rng, weights, self.sites, table, labels)
         tallies = rows.recount(rng, model, labels, self.atoms, True)
         rows.gibbs_rows(rng, model, labels, self.sites, weights, least, *tallies, moves.gibbs)
         self._update_atoms(*tallies)

@@ -22,7 +22,7 @@ from ..numerics._types import Array, Rng
 
 @jit
 def tabulate(rng: Rng, model: Any, labels: Array, atoms: Array) -> tuple[Array, float]:
-    """Draw the atoms of empty levels, and return each row's density under each level.
+    """Draw the atoms of empty levels, and return the densities by level and row.
 
     Each row's are divided by their largest, and the sum of those logs comes second.
     """
@@ -33,7 +33,7 @@ def tabulate(rng: Rng, model: Any, labels: Array, atoms: Array) -> tuple[Array, 
     for level in range(count):
         if not occupied[level]:
             draw_atom(model, rng, empty, atoms[level])
-    table, tile, high, log_sum = np.empty((n, count)), np.empty((count, TILE)), np.empty(TILE), 0.0
+    table, tile, high, log_sum = np.empty((count, n)), np.empty((count, TILE)), np.empty(TILE), 0.0
     for start in range(0, n, TILE):
         width = min(TILE, n - start)
         log_densities(model.rows, atoms, start, start + width, tile)
@@ -42,12 +42,11 @@ def tabulate(rng: Rng, model: Any, labels: Array, atoms: Array) -> tuple[Array, 
             for t in range(width):
                 high[t] = tile[level, t] if tile[level, t] > high[t] else high[t]
         for level in range(count):
+            out = table[level, start:]
             for t in range(width):
-                tile[level, t] = exp_negative(tile[level, t] - high[t])
+                out[t] = exp_negative(tile[level, t] - high[t])
         for t in range(width):
             log_sum += high[t]
-            for level in range(count):
-                table[start + t, level] = tile[level, t]
     return table, log_sum
 
 
@@ -92,7 +91,7 @@ def gibbs_rows(
             prepare(model, stats[old], caches[old], not alone)
         deep -= old >= least
         for level in range(count):
-            chances[level] = weights[sites[i], level] if deep or level >= least else 0.0
+            chances[level] = weights[level, sites[i]] if deep or level >= least else 0.0
         total = weigh_predictives(model, i, -1 if alone else old, stats, caches, chances, work)
         point = rng.random() * total
         for level in range(count):

@@ -8,15 +8,12 @@ occupied level and the few after it. Given the window, every move has the usual 
 must leave some row at level `least` or deeper.
 """
 
-import math
-
 import numpy as np
 
-from ..likelihoods._interface import TILE
-from ..numerics import _linalg as la
 from ..numerics._jit import jit, kernel
 from ..numerics._normal import draw_above, log_normal_cdf, normal_tail
 from ..numerics._random import draw_index, draw_log_uniform
+from ..numerics._special import log_product
 from ..numerics._types import Array, Rng
 
 
@@ -41,20 +38,15 @@ def draw_scores(
 
 @jit
 def all_weights(paths: Array, means: Array) -> Array:
-    """Return the weights by site and level. None is zero, so that every row has a level."""
-    n = paths.shape[1]
-    out, left, taken = np.empty((n, len(means))), np.empty(TILE), np.empty(TILE)
-    for start in range(0, n, TILE):
-        la.fill(left, 1.0)
-        for level in range(len(means)):
-            path, mean = paths[level, start : start + TILE], means[level]
-            for t in range(len(path)):
-                probit = mean + path[t]
-                tail = normal_tail(probit)
-                taken[t] = left[t] * (1 - tail if probit > 0 else tail)
-                left[t] *= tail if probit > 0 else 1 - tail
-            for t in range(len(path)):
-                out[start + t, level] = max(taken[t], 1e-300)
+    """Return the weights by level and site. None is zero, so that every row has a level."""
+    out, left = np.empty(paths.shape), np.ones(paths.shape[1])
+    for level in range(len(means)):
+        path, mean, weights = paths[level], means[level], out[level]
+        for s in range(len(path)):
+            probit = mean + path[s]
+            tail = normal_tail(probit)
+            weights[s] = left[s] * (1 - tail if probit > 0 else tail) + 1e-300
+            left[s] *= tail if probit > 0 else 1 - tail
     return out
 
 
@@ -120,56 +112,44 @@ def swap_levels(
 
 
 @jit
-def draw_bounds(rng: Rng, labels: Array, least: int, count: int) -> Array:
-    """Bound each row's label so that, whatever the others do, one stays at `least` or deeper.
+def keep_depth(rng: Rng, labels: Array, least: int, table: Array) -> None:
+    """Zero densities in the table so that, whatever labels are drawn, one is `least` or deeper.
 
     From a random row on, the first that is so deep must stay so, and those before it must not be.
     """
-    n = len(labels)
-    bounds, start = np.zeros((n, 2), np.int16), draw_index(rng, n)
-    for i in range(n):
-        bounds[i, 1] = count
+    n, start = len(labels), draw_index(rng, len(labels))
     for step in range(n):
         i = (start + step) % n
+        for level in range(len(table)):
+            if (level >= least) != (labels[i] >= least):
+                table[level, i] = 0.0
         if labels[i] >= least:
-            bounds[i, 0] = max(least, 0)
             break
-        bounds[i, 1] = least
-    return bounds
 
 
 @jit
-def log_fit(weights: Array, sites: Array, table: Array, bounds: Array) -> float:
-    """Return the log likelihood of the weights, with each label summed over its bounds."""
-    log_sum, product = 0.0, 1.0
-    for i in range(len(sites)):
-        total = 0.0
-        for level in range(bounds[i, 0], bounds[i, 1]):
-            total += weights[sites[i], level] * table[i, level]
-        if total < 1e-100:
-            log_sum += math.log(total)
-            continue
-        product *= total
-        if product < 1e-200:  # multiply while that is safe, to save on logs
-            log_sum, product = log_sum + math.log(product), 1.0
-    return log_sum + math.log(product)
+def _totals(weights: Array, sites: Array, table: Array) -> Array:
+    totals = np.zeros(len(sites))
+    for level in range(len(table)):
+        for i in range(len(sites)):
+            totals[i] += weights[level, sites[i]] * table[level, i]
+    return totals
 
 
 @jit
-def draw_labels(
-    rng: Rng, weights: Array, sites: Array, table: Array, bounds: Array, labels: Array
-) -> float:
-    """Redraw every label within its bounds; return the log likelihood with no bounds."""
-    log_sum, count = 0.0, weights.shape[1]
+def log_fit(weights: Array, sites: Array, table: Array) -> float:
+    """Return the log likelihood of the weights, with the labels summed out."""
+    return log_product(_totals(weights, sites, table))
+
+
+@jit
+def draw_labels(rng: Rng, weights: Array, sites: Array, table: Array, labels: Array) -> None:
+    """Redraw every label."""
+    totals = _totals(weights, sites, table)
     for i in range(len(sites)):
-        chances, fits, total = weights[sites[i]], table[i], 0.0
-        for level in range(bounds[i, 0], bounds[i, 1]):
-            total += chances[level] * fits[level]
-        point = rng.random() * total
-        for level in range(bounds[i, 0], bounds[i, 1]):
-            point -= chances[level] * fits[level]
+        point = rng.random() * totals[i]
+        for level in range(len(table)):
+            point -= weights[level, sites[i]] * table[level, i]
             if point < 0:
                 labels[i] = level
                 break
-        log_sum += math.log(la.dot(chances, fits, count))
-    return log_sum

@@ -123,7 +123,8 @@ PRIORS = {
 
 # A likelihood's simulator has: `likelihood`, bound so that it leaves the data's scale alone;
 # `draw(rng, k)`, giving the vector `shared` and k atoms in the kernels' layout; `emit(rng, atoms)`,
-# giving a row for each atom; and `watched`, the places in `shared` that are learned.
+# giving a row for each atom; `watched`, the places in `shared` that are learned; and `varying`, a
+# place in which atoms differ.
 
 
 def _with_gaps(X):
@@ -132,7 +133,7 @@ def _with_gaps(X):
 
 
 class Elliptical:
-    d = 3
+    d, varying = 3, 2
     exposure = None
 
     def __init__(self, structure, heavy=False):
@@ -208,9 +209,26 @@ class Location(Elliptical):
         return np.array([np.inf, noise, spread, *centre]), np.hstack([head, means, factors])
 
 
+class Scale(Elliptical):
+    varying = 5
+
+    def __init__(self):
+        self.structure, self.heavy, self.dense, self.watched = "diag", False, False, [1, 2, 4, 5, 7]
+        self.likelihood = likelihoods.GaussianScale(
+            mean_prior=(0.5, 0.7), shape_prior=(9, 3), rate_prior=(6, 2)
+        )
+        self._bind()
+
+    def draw(self, rng, k):
+        shape, rates = rng.gamma(9, 1 / 3), rng.gamma(6, 1 / 2, self.d)
+        mean, factors = rng.normal(0.5, 0.7**0.5, self.d), rng.gamma(shape, 1 / rates, (k, self.d))
+        atoms = np.hstack([np.tile([np.inf, 0, *mean], (k, 1)), np.sqrt(factors)])
+        return np.array([np.inf, shape, *rates, *mean]), atoms
+
+
 class Poisson:
     exposure = np.array([0.5, 1.0, 2.0, 0.7, 1.5])
-    watched = (0, 1, 3, 5)
+    watched, varying = (0, 1, 3, 5), 2
 
     def __init__(self):
         self.likelihood = likelihoods.Poisson(shape_prior=(4, 2), rate_prior=(5, 4))
@@ -227,7 +245,7 @@ class Poisson:
 
 class Tokens:
     exposure = None
-    watched = (0,)
+    watched, varying = (0,), 2
 
     def __init__(self, counts):
         self.counts, self.widths = counts, [3] if counts else [2, 3, 4]
@@ -259,6 +277,7 @@ SIMULATORS = {
         for name in ("full", "tied", "diag", "spherical")
     },
     "location": Location,
+    "scale": Scale,
     "poisson": Poisson,
     "categorical": lambda: Tokens(counts=False),
     "multinomial": lambda: Tokens(counts=True),
@@ -283,7 +302,7 @@ class MixtureCase:
             "last pair": float(labels[2] == labels[4]),
             "atom of a gappy row": own[0, 2],
             "atom of a blank row": own[1, 3],
-            "gap between atoms": own[3, 2] - own[4, 2],
+            "gap between atoms": own[3, self.simulator.varying] - own[4, self.simulator.varying],
             "cell": X[3, 0],
             # The data were drawn before the transition, so this ties them to the new state.
             "cell by atom": X[0, 1] * own[0, 3],

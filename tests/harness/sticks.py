@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from scipy import stats
 from scipy.special import expit, ndtr, softmax
+from sklearn.base import clone
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from sknpb import likelihoods, processes
@@ -185,6 +186,23 @@ PROCESSES = {
 _DRIFT, _START = state_space(TIMES, A, B, W / 4, 0.0), state_space(TIMES, A, B, 0 * W, 1.0)
 
 
+VALUES = {"mean": -0.2, "variance": 1.7, "trend": 0.15, "dependence": 0.8}
+# Deep enough that the window is often shorter, and shallow enough that the last level is used.
+LIMIT = 6
+
+
+def fixed(name):
+    """Return the process with every hyperparameter fixed, its levels' means and its covariance."""
+    process, _, _, draws, covariance = PROCESSES[name]
+    values = {key: VALUES.get(key, 1.3) for key in ("mean", "variance", *draws)}
+    settings = {key: None for key in process.get_params(deep=False) if key.endswith("_prior")}
+    settings |= {key.removesuffix("_0").removesuffix("_1"): x for key, x in values.items()}
+    if name == "kernel":
+        settings["kernel__k1__length_scale_bounds"] = "fixed"
+    means = values["mean"] + values.get("trend", 0) * np.arange(1, LIMIT)
+    return clone(process).set_params(**settings), means, covariance(values)
+
+
 def root(covariance):
     spreads, axes = np.linalg.eigh(covariance)
     return axes * np.sqrt(np.maximum(spreads, 0))
@@ -229,7 +247,7 @@ def partition_posterior(labels, chances):
 class Regression:
     """The simulator of `LinearGaussian`, with two covariates and two responses."""
 
-    exposure, p, d = None, 3, 2
+    exposure, p, d, varying = None, 3, 2, 2
     watched = (0, 1, 2, 3, 4, 5, 7, 8, 13)
 
     def __init__(self):
@@ -268,7 +286,7 @@ SIMULATORS = generative.SIMULATORS | {"linear": Regression}
 class SticksCase:
     """A process and a likelihood under the probit sampler."""
 
-    limit = 6
+    limit = LIMIT
 
     def __init__(self, process, simulator, **moves):
         self.process, _, _, self.draws, self.covariance = PROCESSES[process]
@@ -288,7 +306,7 @@ class SticksCase:
             "probit by label": probits[1] * (1 if labels[1] == 0 else -1),
             "path by variance": (probits[2] - hyper["mean"]) ** 2 / hyper["variance"],
             "atom of a gappy row": own[0, 2],
-            "gap between atoms": own[3, 2] - own[4, 2],
+            "gap between atoms": own[3, self.simulator.varying] - own[4, self.simulator.varying],
             "cell by atom": X[0, 1] * own[0, 3],
         }
 

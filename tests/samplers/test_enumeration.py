@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 from sknpb import GNBPMixture, priors
-from sknpb.likelihoods import Categorical, Gaussian, GaussianLocation, Poisson, StudentT
+from sknpb.likelihoods import (
+    Categorical,
+    Gaussian,
+    GaussianLocation,
+    GaussianScale,
+    Poisson,
+    StudentT,
+)
 from sknpb.samplers._clusters import make_clusters
 from sknpb.samplers._exchangeable import ExchangeableChain
 from sknpb.samplers._sweep import Moves
@@ -76,6 +83,14 @@ LIKELIHOODS = {
         LOCATION,
         *("spherical", GAPPY, None),
         lambda: exact.known_covariance(GAPPY, MEAN, 0.6 * np.eye(2), 2 * np.eye(2)),
+    ),
+    "scale": (
+        GaussianScale(MEAN, 1.5, 0.8),
+        *("diag", GAPPY, None),
+        # An all but infinite mean precision makes the mean known.
+        lambda: exact.independent_columns(
+            [exact.normal_gamma(GAPPY[:, [j]], MEAN[j], 1e12, 3.0, 1.6) for j in (0, 1)]
+        ),
     ),
     "poisson": (
         Poisson(1.5, 0.7),

@@ -12,30 +12,16 @@ from tests.harness import enumeration, exhaustive, sticks
 from tests.harness.generative import N
 from tests.harness.geweke import assert_geweke
 from tests.harness.monte_carlo import z_scores
-from tests.harness.sticks import PLANE, PROCESSES, SIMULATORS, SticksCase
+from tests.harness.sticks import LIMIT, PLANE, PROCESSES, SIMULATORS, SticksCase, fixed
 
 COUNTS, EXPOSURE = np.array([[0.0], [4], [7], [1], [np.nan]]), np.array([1.0, 0.5, 2, 1.5, 1])
 EVIDENCE = enumeration.gamma_poisson(COUNTS[:, 0], EXPOSURE, 1.5, 0.7)
-VALUES = {"mean": -0.2, "variance": 1.7, "trend": 0.15, "dependence": 0.8}
-# Deep enough that the window is often shorter, and shallow enough that the last level is used.
-LIMIT = 6
 MOVES = {
     "all": ProbitMoves(N),
     "gibbs": ProbitMoves(N, blocked=False, swaps=()),
-    "blocked": ProbitMoves(0, swaps=()),
+    "blocked": ProbitMoves(0, swaps=(), turns=0),
+    "ellipses": ProbitMoves(0, swaps=(), turns=2),
 }
-
-
-def fixed(name):
-    """Return the process with every hyperparameter fixed, its levels' means and its covariance."""
-    process, _, _, draws, covariance = PROCESSES[name]
-    values = {key: VALUES.get(key, 1.3) for key in ("mean", "variance", *draws)}
-    settings = {key: None for key in process.get_params(deep=False) if key.endswith("_prior")}
-    settings |= {key.removesuffix("_0").removesuffix("_1"): x for key, x in values.items()}
-    if name == "kernel":
-        settings["kernel__k1__length_scale_bounds"] = "fixed"
-    means = values["mean"] + values.get("trend", 0) * np.arange(1, LIMIT)
-    return clone(process).set_params(**settings), means, covariance(values)
 
 
 def run(
@@ -80,7 +66,8 @@ def assert_levels(levels, labels, chances):
     ("name", "move"),
     [
         ("exponential", "gibbs"),
-        ("exponential", "blocked"),
+        ("exponential", "ellipses"),
+        *exhaustive(("exponential", "blocked")),
         *exhaustive(*((name, "all") for name in PROCESSES)),
     ],
 )
@@ -152,9 +139,9 @@ def test_geweke_processes(name):
 @pytest.mark.parametrize(
     ("name", "moves"),
     [
-        ("random-walk", {"collapsed": False, "stretches": 6, "gibbs": 0}),
+        ("random-walk", {"collapsed": False, "stretches": 6, "gibbs": 0, "turns": 0}),
         ("constant", {"stretches": 0, "gibbs": 3, "blocked": False}),
-        *exhaustive(*((name, {"stretches": 0}) for name in PROCESSES)),
+        *exhaustive(*((name, {"stretches": 0, "turns": 0}) for name in PROCESSES)),
     ],
 )
 def test_geweke_moves_alone(name, moves):
@@ -176,7 +163,7 @@ def test_geweke_with_a_solver_cut_short(name):
             field.limits = (0.0, 1)
             return field
 
-    assert_geweke(Hasty(name, "poisson", stretches=0), **LENGTHS)
+    assert_geweke(Hasty(name, "poisson", stretches=0, turns=0), **LENGTHS)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,8 @@ Outlook = Callable[[Array, Array], tuple[Array, Array]]
 class Field(ABC):
     """It holds the present hyperparameters, so each chain has its own."""
 
+    cheap_prior = True  # whether a prior draw costs little beside an update
+
     def __init__(self, hypers: Hypers, sites: Array, n_sites: int) -> None:
         self.hypers, self.sites, self.n_sites = hypers, sites, n_sites
 

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._checks import check_hyperprior, check_number, is_auto
+from ..numerics._jit import jit
 from ..numerics._types import Array, Rng
 from . import _sparse
 from ._base import Pair, Process
@@ -19,8 +20,9 @@ from ._sparse_field import Precision, SparseField
 _DEPENDENCE = VARIANCE + 1
 # A learned dependence has its logit on this lattice, so that few determinants are ever needed.
 _LATTICE, _BOUNDS = 0.25, (-4.1, 7.1)
-# A prior draw is solved until only rounding is left.
-_ROUNDING, _MOST_STEPS = 1e-20, 100_000
+# A prior draw is solved until its mean squared error is below rounding.
+_ROUNDING, _MOST_STEPS = 1e-17, 100_000
+_FEW_NODES = 1000
 
 
 def _check_adjacency(adjacency: Any) -> sparse.csr_array:
@@ -34,15 +36,37 @@ def _check_adjacency(adjacency: Any) -> sparse.csr_array:
         raise ValueError("adjacency must hold finite, non-negative weights, such as 0 and 1.")
     if abs(matrix - matrix.T).max() > 1e-9 * matrix.max():
         raise ValueError("adjacency must be symmetric. Pass adjacency + adjacency.T.")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     return matrix
+
+
+@jit
+def _breadth_first(starts: Array, columns: Array) -> Array:
+    """Order the nodes so that neighbours are near in memory. Saved models rely on this order."""
+    n, found = len(starts) - 1, 0
+    order, seen, root = np.empty(n, np.int64), np.zeros(n, np.bool_), 0
+    for place in range(n):
+        if place == found:  # a new component
+            while seen[root]:
+                root += 1
+            order[found], seen[root], found = root, True, found + 1
+        for node in columns[starts[order[place]] : starts[order[place] + 1]]:
+            if not seen[node]:
+                order[found], seen[node], found = node, True, found + 1
+    return order
 
 
 class _GraphField(SparseField):
     def __init__(self, hypers: Hypers, adjacency: sparse.csr_array, places: Places) -> None:
         self.n_sites = n = adjacency.shape[0]
+        order = _breadth_first(
+            adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
+        )
+        self.numbers, adjacency = np.argsort(order), adjacency[order][:, order]
+        self.cheap_prior = n <= _FEW_NODES
         super().__init__(hypers, self._nodes(places), n)
         self.edges = sparse.tril(adjacency, -1, format="csr")
-        self.edges.eliminate_zeros()
         self.degrees = self.edges.sum(axis=0) + self.edges.sum(axis=1)
         self.diagonal = np.where(self.degrees > 0, self.degrees, 1.0)
         pattern = (self.edges + sparse.diags_array(self.diagonal)).tocsr()
@@ -69,7 +93,7 @@ class _GraphField(SparseField):
                 f"The index must number each row's node, from 0 to {self.n_sites - 1}, but it has "
                 f"{nodes[bad.argmax()]:g}. Put every node in adjacency, even those with no rows."
             )
-        return nodes.astype(np.int64)
+        return self.numbers[nodes.astype(np.int64)]
 
     def _log_det(self, dependence: float) -> float:
         if not self.hypers.all[_DEPENDENCE].law:

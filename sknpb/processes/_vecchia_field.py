@@ -1,6 +1,7 @@
 """Vecchia's Gaussian process: each site depends on its nearest neighbours among earlier ones."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -29,31 +30,42 @@ def _regress(blocks: Array, sizes: Array, out: Array) -> None:
         la.solve_transposed(blocks[i], out[i], sizes[i])
 
 
-def scattered_order(n: int) -> Array:
-    """Shuffle the sorted sites, which suits Vecchia's process far better than their own order.
+def _rounds(n: int) -> Iterator[tuple[int, int]]:
+    """Cut all sites but the first into rounds, each half as long as all before it."""
+    start = 1
+    while start < n:
+        stop = min(n, start + 1 + start // 2)
+        yield start, stop
+        start = stop
 
-    Saved models rely on it, so it is a hash (SplitMix's) and not a library's random stream.
+
+def scattered_order(n: int) -> Array:
+    """Deal the sorted sites to the rounds at random, so that each round covers them all.
+
+    Within a round they stay sorted, which keeps neighbours near in memory. Saved models rely on
+    this order, so it takes a hash (SplitMix's) and not a library's random stream.
     """
     keys = np.arange(n, dtype=np.uint64)
     for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         keys = keys * np.uint64(factor)
         keys ^= keys >> np.uint64(30)
-    return np.argsort(keys)
+    order = np.argsort(keys)
+    for start, stop in _rounds(n):
+        order[start:stop].sort()
+    return order
 
 
 def _earlier_neighbours(points: Array, most: int) -> tuple[Array, Array]:
     """List each point's nearest earlier ones, then itself to the end of the line; count them."""
     n = len(points)
-    members, sizes, start = np.repeat(np.arange(n)[:, None], most + 1, axis=1), np.ones(n, int), 1
-    while start < n:
+    members, sizes = np.repeat(np.arange(n)[:, None], most + 1, axis=1), np.ones(n, int)
+    for start, stop in _rounds(n):
         # At least two thirds of a tree's points are earlier than any that it serves.
-        stop = min(n, start + 1 + start // 2)
         own, count = np.arange(start, stop)[:, None], min(stop, 3 * most + 3)
         near = KDTree(points[:stop]).query(points[start:stop], np.arange(1, count + 1))[1]
         near = np.take_along_axis(near, np.argsort(near >= own, kind="stable")[:, :most], axis=1)
         members[start:stop, : near.shape[1]] = np.minimum(near, own)
         sizes[start:stop] += (near < own).sum(axis=1)
-        start = stop
     return members, sizes
 
 

@@ -72,7 +72,7 @@ class ProbitChain(AtomChain):
         super().__init__(likelihood, data, limit, rng)
         self.field, self.sites = field, np.ascontiguousarray(field.sites, dtype=np.int64)
         swaps = (0, 1, 2, 1) * (2 if field.n_sites <= 1000 else 1)
-        self.moves = ProbitMoves(min(self.n, 1000), swaps=swaps)
+        self.moves = ProbitMoves(min(self.n, 1000), swaps=swaps, turns=int(field.cheap_prior))
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
         """Begin at a partition, with its largest clusters first and no more than the limit."""

@@ -183,7 +183,8 @@ class IndexedMixture(IndexedCore):
             Source of randomness; None takes the estimator's.
         index, groups : default=None
             As in :meth:`fit`, or one line or label for all rows. They are keywords even if the fit
-            had them as columns. With neither, the places are those of random training rows.
+            had them as columns. With neither, the places are those of random training rows, or
+            times from 0 if the fit took the order of the rows.
         exposure : float or array-like of shape (n_samples,), default=None
             Needed if the fit had exposure, as a keyword or as a column.
 
@@ -196,7 +197,7 @@ class IndexedMixture(IndexedCore):
         """
         check_is_fitted(self)
         n, rng = check_count(n_samples, "n_samples"), self._rng(random_state)
-        if index is None and groups is None:
+        if index is None and groups is None and not self._row_order:
             structure = self._fit_structure(rng.integers(self._n_rows, size=n))
         else:
             structure = self._future_structure(index, groups, n)

@@ -18,6 +18,7 @@ from ._start import PILOT_ROWS, PILOT_SWEEPS, draw_labels, pilot_sample, seed_la
 # A first regression gets at least so many rows for each of its parameters.
 _ROWS_A_PARAMETER = 4
 _MOST_REGRESSIONS = 8
+_HELD_SWEEPS = 100
 
 
 class Setting(NamedTuple):
@@ -44,6 +45,17 @@ def _seed(rng: Rng, setting: Setting) -> Array:
     return seed_labels(rng, features, most=int(np.clip(most, 2, _MOST_REGRESSIONS)))
 
 
+def _thin_out(chain: ProbitChain, monitor: Monitor) -> None:
+    """Let surplus seeds die while the process is held.
+
+    Free, it would explain them by paths of white noise, whose weights are rigid and keep them.
+    """
+    moves = chain.moves
+    chain.moves = moves._replace(collapsed=False, stretches=0)
+    Pacer(chain, monitor, counted=False).discard(_HELD_SWEEPS)
+    chain.moves = moves
+
+
 def start_probit(
     setting: Setting, limit: int, guess: Array | None, seed: Any, monitor: Monitor
 ) -> ProbitChain:
@@ -53,6 +65,8 @@ def start_probit(
     # A line that fits one stretch of the index says nothing elsewhere, so a pilot would mislead.
     if guess is not None or chain.n <= 2 * PILOT_ROWS or likelihood._takes_covariates:
         chain.start(_seed(rng, setting) if guess is None else guess)
+        if guess is None and chain.n <= 2 * PILOT_ROWS:
+            _thin_out(chain, monitor)
         return chain
     nowhere = Places(np.zeros((PILOT_ROWS, 0)), np.zeros(PILOT_ROWS, dtype=np.int64))
     small = Setting(likelihood, Constant(), pilot_sample(rng, setting.data), nowhere)

@@ -10,7 +10,15 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sknpb import BetaGOSSegmenter, GNBPMixture, HSSMClusterer, SpeciesSamplingMixture, metrics
+from sknpb import (
+    BetaGOSSegmenter,
+    GNBPMixture,
+    HSSMClusterer,
+    PSBPMixture,
+    PSBPRegressor,
+    SpeciesSamplingMixture,
+    metrics,
+)
 from sknpb.priors import PitmanYor
 
 SHORT = {"n_draws": 16, "n_warmup": 16, "n_chains": 2}
@@ -29,6 +37,8 @@ ROW_ORDER = dict.fromkeys(
         SpeciesSamplingMixture(prior=PitmanYor(), **SHORT),
         BetaGOSSegmenter(**SHORT),
         HSSMClusterer(**SHORT),
+        PSBPMixture(**SHORT),
+        PSBPRegressor(n_draws=8, n_warmup=8, n_chains=1),
     ],
     expected_failed_checks=lambda model: ROW_ORDER if isinstance(model, BetaGOSSegmenter) else {},
 )

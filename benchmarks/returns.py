@@ -20,11 +20,10 @@ from sknpb.processes import RandomWalk
 
 PERIOD = slice("1999-02-02", "2009-04-02")
 # Every week is a new fit, so each is shorter than a default one.
-RUN = {"n_chains": 2, "n_warmup": 256, "n_draws": 256, "random_state": 0}
+RUN = {"n_chains": 2, "n_warmup": 100, "n_draws": 128, "random_state": 0}
 MODELS = {
     "PSBP": PSBPMixture(**RUN),
-    "PSBP, scale": PSBPMixture(likelihood="gaussian-scale", **RUN),
-    "PSBP, scale, walk": PSBPMixture(process=RandomWalk(), likelihood="gaussian-scale", **RUN),
+    "PSBP, random walk": PSBPMixture(process=RandomWalk(), **RUN),
 }
 
 
@@ -60,13 +59,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--models", nargs="+", default=list(MODELS))
-    parser.add_argument("--weeks", type=int, default=260)
-    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--weeks", type=int, default=156)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     print("| Index | Model | Log score | Gain on GARCH |\n|---|---|---|---|")
     for title, returns in load(args.data).items():
-        weeks = range(len(returns) - args.weeks, len(returns), args.every)
+        weeks = range(len(returns) - args.weeks, len(returns))
         scores = np.array(
             Parallel(args.jobs)(delayed(score_week)(returns, t, args.models) for t in weeks)
         )

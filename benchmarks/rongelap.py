@@ -15,12 +15,11 @@ from sklearn.exceptions import ConvergenceWarning
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
 from sknpb import PSBPMixture
-from sknpb.processes import Constant, GaussianProcess
+from sknpb.processes import Constant
 
 SETTINGS = {"index_features": ["x", "y"], "exposure_feature": "seconds", "likelihood": "poisson"}
 MODELS = {
     "PSBP": PSBPMixture(**SETTINGS),
-    "PSBP, isotropic": PSBPMixture(process=GaussianProcess(isotropic=True), **SETTINGS),
     "PSBP, no map": PSBPMixture(process=Constant(), **SETTINGS),
 }
 
@@ -37,16 +36,16 @@ def score_fold(train: pd.DataFrame, test: pd.DataFrame, names: list[str]) -> np.
 
 
 def main() -> None:
-    """Print each model's mean score over ten folds, and its gain on the peer."""
+    """Print each model's mean score over five folds, and its gain on the peer."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--models", nargs="+", default=list(MODELS))
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     sites = pd.read_csv(args.folder / "rongelap.csv")
-    folds = np.random.default_rng(0).permutation(len(sites)) % 10
+    folds = np.random.default_rng(0).permutation(len(sites)) % 5
     tasks = (
-        delayed(score_fold)(sites[folds != k], sites[folds == k], args.models) for k in range(10)
+        delayed(score_fold)(sites[folds != k], sites[folds == k], args.models) for k in range(5)
     )
     scores = np.vstack(Parallel(args.jobs)(tasks))
     print("| Model | Log score | Gain |\n|---|---|---|")

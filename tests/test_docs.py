@@ -40,6 +40,33 @@ def test_business_cycles():
     assert found["table"]["quarter"][found["worst"]].year in (2008, 2009)
 
 
+def run_plot(name, tmp_path, monkeypatch):
+    """Run an example as a script that is asked for a picture."""
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "plot.png")])
+    found = runpy.run_path(ROOT / "examples" / name, run_name="__main__")
+    assert (tmp_path / "plot.png").stat().st_size > 10_000
+    return found
+
+
+def test_two_indices(tmp_path, monkeypatch):
+    found = run_plot("two_indices.py", tmp_path, monkeypatch)
+    lower, upper = found["paths"]["lower"], found["paths"]["upper"]
+    assert lower["DAX"][450] > 1.5 * upper["DAX"][150] and lower["correlation"][450] > 0.5
+    assert (upper - lower)["DAX"][799] > (upper - lower)["DAX"][699]
+
+
+def test_cancellations(tmp_path, monkeypatch):
+    rates = run_plot("cancellations.py", tmp_path, monkeypatch)["rates"]
+    assert rates.upper[0] < rates.lower[2]
+
+
+def test_motorcycle(tmp_path, monkeypatch):
+    table = run_plot("motorcycle.py", tmp_path, monkeypatch)["table"]
+    widths = table["95%"] - table["5%"]
+    assert widths[30] > 5 * widths[5] and table["50%"][20] < -80
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_copy_number(named, tmp_path, monkeypatch):
     arguments = ["--seg", str(tmp_path / "out.seg")]

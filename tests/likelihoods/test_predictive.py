@@ -252,3 +252,15 @@ def test_rows_of_counts():
     assert model.impute(gappy[[0] * 500], draw=True)[:, 0].mean() == pytest.approx(10, abs=2)
     totals = model.sample(200)[0].sum(axis=1)
     assert totals.min() >= 30 and totals.max() < 50
+
+
+def test_one_mean_and_several_scales():
+    rng, y = np.random.default_rng(0), np.tile([0, 1], 100)
+    X = rng.normal([5, -3], np.array([[0.1, 0.2], [20, 10]])[y])
+    model = GNBPMixture(likelihood="gaussian-scale", random_state=0).fit(X)
+    assert (model.labels_ == y).mean() > 0.98
+    np.testing.assert_allclose(model.means_, [[5, -3]] * 2, atol=0.05)
+    np.testing.assert_allclose(np.sqrt(model.covariances_), [[0.1, 0.2], [20, 10]], rtol=0.2)
+    values, steps = whole_line(5, 1, 4000)
+    density = np.exp(model.score_samples(np.column_stack([values, np.full(4000, np.nan)])))
+    assert density @ steps == pytest.approx(1, abs=1e-3)

@@ -98,7 +98,7 @@ def test_geweke_likelihoods(simulator):
         {"memory": "short"},
         {"memory": "short", "schedule": np.array(ALPHAS[:5])},
         {"moves": MOVES["stretches"]},
-        *({"moves": MOVES[name]._replace(stretches=True)} for name in list(MOVES)[2:]),
+        *exhaustive(*({"moves": MOVES[name]._replace(stretches=True)} for name in list(MOVES)[2:])),
     ],
     ids=["short", "schedule", "stretches", "split-merge", "blocks", "subtrees"],
 )

@@ -156,9 +156,9 @@ def check(chain, move, probabilities):
     exact.assert_matches(chain.advance(400_000, True)[1], probabilities / probabilities.sum())
 
 
-def pairings(names, moves, slow):
-    """Split-merge takes long, and for the `slow` names it reads no kernel that the rest do not."""
-    further = [(name, "split-merge") for name in slow]
+def pairings(names, moves, usual):
+    """Split-merge takes long, so only the `usual` names always have it. Geweke's test has more."""
+    further = [(name, "split-merge") for name in names if name not in usual]
     return [(a, b) for a in names for b in moves if (a, b) not in further] + exhaustive(*further)
 
 
@@ -167,7 +167,7 @@ def pairings(names, moves, slow):
     pairings(
         LIKELIHOODS,
         ["gibbs", "split-merge", "blocked"],
-        ["full", "diag", "spherical", "multinomial"],
+        ["full-floor", "poisson"],
     ),
 )
 def test_likelihoods(name, move):
@@ -176,7 +176,9 @@ def test_likelihoods(name, move):
     check(make_chain(*setting, prior), move, exact.posterior(N, weight, evidence()))
 
 
-@pytest.mark.parametrize(("name", "move"), pairings(PRIORS, MOVES, ["gnedin", "finite"]))
+@pytest.mark.parametrize(
+    ("name", "move"), pairings(PRIORS, MOVES, ["negative", "positive", "three-components"])
+)
 def test_priors(name, move):
     prior, weight = PRIORS[name]
     chain = make_chain(LOCATION, "spherical", X, None, prior)

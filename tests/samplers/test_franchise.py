@@ -11,7 +11,7 @@ from sknpb.samplers._franchise import enlarge_franchise
 from sknpb.samplers._franchise_chain import FranchiseChain
 from sknpb.samplers._franchise_sweep import FranchiseMoves
 from tests.harness import enumeration as exact
-from tests.harness import exhaustive
+from tests.harness import exhaustive, usually
 from tests.harness.franchise import FranchiseCase, by_partition, in_order, plans, weigh
 from tests.harness.geweke import assert_geweke
 from tests.harness.monte_carlo import z_scores
@@ -83,8 +83,9 @@ def check(chain, case, pair, moves, held, spike=0.0):
 
 
 @pytest.mark.parametrize("move", [move for move in MOVES if move != "split-merge"])
-@pytest.mark.parametrize("pair", PAIRS, ids=" over ".join)
-def test_pairs_of_priors(pair, move):
+@pytest.mark.parametrize(("top", "bottom"), usually(PAIRS, *PAIRS[:2], *PAIRS[3:]))
+def test_pairs_of_priors(top, bottom, move):
+    pair = (top, bottom)
     check(make_chain("location", pair), "location", pair, *MOVES[move])
 
 
@@ -136,7 +137,7 @@ def test_harness_catches_swapped_levels():
         ("dirichlet", "pitman-yor", "categorical", False),
         ("pitman-yor", "gnedin", "t-full", True),
         ("gnedin", "finite", "poisson", True),
-        ("finite", "ngg", "location", False),
+        *exhaustive(("finite", "ngg", "location", False)),
         *exhaustive(("finite", "ngg", "tied", True), ("ngg", "dirichlet", "diag", False)),
     ],
 )
@@ -150,9 +151,11 @@ def test_geweke(top, bottom, simulator, spike):
         NONE._replace(stride=1),
         NONE._replace(given_atoms=True, spikes=True, flips=True),
         # These each hold something fixed, so they need a little of another move.
-        NONE._replace(stride=4, tables=5),
-        NONE._replace(stride=4, split_merge=32),
-        NONE._replace(stride=4, least_cell=2),
+        *exhaustive(
+            NONE._replace(stride=4, tables=5),
+            NONE._replace(stride=4, split_merge=32),
+            NONE._replace(stride=4, least_cell=2),
+        ),
     ],
     ids=["collapsed", "given-atoms", "mostly-tables", "mostly-split-merge", "mostly-cells"],
 )

@@ -4,16 +4,24 @@ import pytest
 
 from sknpb.priors import Dirichlet
 from sknpb.samplers._sweep import Moves
+from tests.harness import usually
 from tests.harness.generative import PRIORS, SIMULATORS, MixtureCase, N
 from tests.harness.geweke import assert_geweke
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize(
+    "simulator",
+    usually(
+        SIMULATORS, "t-full", "tied", "t-diag", "location", "scale", "categorical", "multinomial"
+    ),
+)
 def test_likelihoods(simulator):
     assert_geweke(MixtureCase("pitman-yor", simulator))
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize(
+    "prior", usually(PRIORS, "pitman-yor", "gnedin", "finite", "ngg", "gnbp-count")
+)
 def test_priors(prior):
     assert_geweke(MixtureCase(prior, "poisson"))
 

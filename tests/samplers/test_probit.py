@@ -62,14 +62,10 @@ def assert_levels(levels, labels, chances):
     assert np.abs(z_scores(seen, chances @ expected)).max() < 5, "z-scores of the levels"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("name", "move"),
-    [
-        ("exponential", "gibbs"),
-        ("exponential", "ellipses"),
-        *exhaustive(("exponential", "blocked")),
-        *exhaustive(*((name, "all") for name in PROCESSES)),
-    ],
+    [("exponential", move) for move in MOVES if move != "all"] + [(x, "all") for x in PROCESSES],
 )
 def test_exact_posterior(name, move):
     levels = run(name, MOVES[move], 120_000)
@@ -102,7 +98,8 @@ def test_estimator_coclustering():
     assert np.abs(model.posterior_.coclustering() - expected).max() < 0.015
 
 
-@pytest.mark.parametrize("move", ["gibbs", *exhaustive("blocked")])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("move", ["gibbs", "blocked"])
 def test_linear_atoms(move):
     y = np.array([[0.2], [1.5], [-0.8], [0.6], [2.4]])
     likelihood = LinearGaussian([0.5, 2, 1], 3.5, 0.3, shared_coef=False)

@@ -62,7 +62,7 @@ def test_methods_agree(fitted, x):
     quantiles = fitted.predict_quantiles([[x]], chances)[0]
     np.testing.assert_allclose(fitted.predict_cdf(rows[:5], quantiles), chances, rtol=1e-5)
     drawn = fitted.sample_y([[x]], 20_000)
-    np.testing.assert_allclose((drawn.T <= quantiles).mean(axis=0), chances, atol=0.015)
+    np.testing.assert_allclose((quantiles >= drawn.T).mean(axis=0), chances, atol=0.015)
 
 
 def test_shapes_and_score(fitted):

@@ -14,13 +14,12 @@ from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
-from sknpb import PSBPMixture
-from sknpb.processes import Constant
+from sknpb import LaSBPMixture, PSBPMixture
 
 SETTINGS = {"index_features": ["x", "y"], "exposure_feature": "seconds", "likelihood": "poisson"}
 MODELS = {
     "PSBP": PSBPMixture(**SETTINGS),
-    "PSBP, no map": PSBPMixture(process=Constant(), **SETTINGS),
+    "LaSBP": LaSBPMixture(**SETTINGS),
 }
 
 

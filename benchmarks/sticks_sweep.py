@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import kneighbors_graph
 
-from sknpb import PSBPMixture
+from sknpb import LaSBPMixture, PSBPMixture
 from sknpb.processes import DynamicLinear, GaussianProcess, MarkovRandomField, RandomWalk
 
 LEVELS = 4
@@ -38,6 +38,11 @@ def in_space(graph: bool, n: int) -> tuple:
     )
 
 
+def latent(case: tuple) -> tuple:
+    """Put a latent stick-breaking mixture in place of a case's model."""
+    return LaSBPMixture(), *case[1:]
+
+
 TREND = DynamicLinear([1, 0], [[1, 0.1], [0, 0.9]], [0, 1])
 CASES = {
     "RandomWalk": (lambda n: in_time(RandomWalk(), n), 100_000),
@@ -45,6 +50,8 @@ CASES = {
     "DynamicLinear, two states": (lambda n: in_time(TREND, n), 100_000),
     "GaussianProcess on a plane": (lambda n: in_space(False, n), 20_000),
     "MarkovRandomField": (lambda n: in_space(True, n), 20_000),
+    "LaSBP in time": (lambda n: latent(in_time(None, n)), 100_000),
+    "LaSBP on a plane": (lambda n: latent(in_space(False, n)), 10_000),
 }
 
 

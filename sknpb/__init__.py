@@ -3,6 +3,8 @@
 from . import copy_number, datasets, likelihoods, metrics, posterior, priors, processes
 from .estimators._gnbp import GNBPMixture
 from .estimators._hssm import HSSMClusterer
+from .estimators._lasbp import LaSBPMixture
+from .estimators._lasbp_regressor import LaSBPRegressor
 from .estimators._psbp import PSBPMixture
 from .estimators._psbp_regressor import PSBPRegressor
 from .estimators._segmenter import BetaGOSSegmenter
@@ -14,6 +16,8 @@ __all__ = [
     "BetaGOSSegmenter",
     "GNBPMixture",
     "HSSMClusterer",
+    "LaSBPMixture",
+    "LaSBPRegressor",
     "PSBPMixture",
     "PSBPRegressor",
     "SpeciesSamplingMixture",

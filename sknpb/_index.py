@@ -15,6 +15,8 @@ Index = tuple[Array, ...]
 class Checked(tuple[Array, ...]):
     """An index that may be checked again: its items are columns, where a user's would be rows."""
 
+    names: tuple[Any, ...] | None = None  # if it came from a data frame
+
 
 _DAY = np.timedelta64(1, "D")
 _EPOCH = np.datetime64("1970-01-01")
@@ -39,14 +41,15 @@ def _check_column(column: Array, name: str) -> Array:
         else:
             column = np.where(list(map(is_missing, column)), np.nan, column)
     if column.dtype.kind in "Mm":
-        column = column.astype(f"{column.dtype.kind}8[us]")
+        if np.datetime_data(column.dtype)[0] in ("Y", "M"):  # which have no length in days
+            column = column.astype(f"{column.dtype.kind}8[s]")
     elif column.dtype.kind == "c":
         raise ValueError(f"Complex data not supported in {name}. Make two columns of it.")
     else:
         try:
             column = column.astype(float)
-        except ValueError as error:
-            raise ValueError(
+        except (TypeError, ValueError) as error:
+            raise type(error)(
                 f"{name} must hold numbers or dates, but {error}. Parse dates first, encode other "
                 "text as numbers, or pass labels as groups."
             ) from None
@@ -67,7 +70,7 @@ def check_index(values: Any, n: int | None = None, name: str = "index") -> Index
         columns = [np.asarray(table[:, j]) for j in range(values.shape[1])]
     else:
         try:
-            array = np.asarray(values)
+            array = unmasked(values)
         except ValueError:
             raise ValueError(f"The rows of {name} differ in length. Give them one.") from None
         if array.ndim not in (1, 2):
@@ -77,7 +80,29 @@ def check_index(values: Any, n: int | None = None, name: str = "index") -> Index
     if not length or n not in (None, length):
         wanted = "at least one line" if n is None else f"one line for each of {n} rows"
         raise ValueError(f"{name} needs {wanted}; got {length}.")
-    return Checked(_check_column(column, name) for column in columns)
+    index = Checked(_check_column(column, name) for column in columns)
+    index.names = tuple(values.columns) if hasattr(values, "columns") else None
+    index.names = values.names if isinstance(values, Checked) else index.names
+    return index
+
+
+def unmasked(values: Any) -> Array:
+    """Return an array, with None in any masked cells."""
+    if np.ma.is_masked(values):
+        return np.where(np.ma.getmaskarray(values), np.array(None), np.asarray(values, object))
+    return np.asarray(values)
+
+
+def align_index(index: Index | None, names: tuple[Any, ...] | None) -> Index | None:
+    """Put named columns in the order of the fit's."""
+    given = getattr(index, "names", None)
+    if index is None or given is None or names is None or len(names) < 2 or given == names:
+        return index
+    if len(given) != len(names) or set(given) != set(names):
+        raise ValueError(
+            f"The index has the columns {list(given)}, but the fit's had {list(names)}. Pass those."
+        )
+    return tuple(index[given.index(name)] for name in names)
 
 
 def as_points(index: Index) -> Array:

@@ -1,31 +1,22 @@
 """The distribution at any index, with credible bands."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_number
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ._forecast import band, join_bands, mix_moments
-from ._indexed_methods import IndexedMixture
 from ._inputs import Rows, check_exposure
+from ._probit_predictions import ProbitPredictions
 
 # The moments that one call returns may hold so many covariances: about 2 GiB with their bands.
 _MOST_COVARIANCES = 2**25
 
 
-class BandedMixture(IndexedMixture):
+class BandedMixture(ProbitPredictions):
     """A band is a Bunch of the posterior's `mean`, `median`, `lower` and `upper`."""
-
-    def _asked_structure(self, index: Any, groups: Any) -> dict[str, Any]:
-        check_is_fitted(self)
-        if index is None and groups is None:
-            return self._fit_structure(np.arange(self._n_rows))
-        return self._future_structure(index, groups, None)
 
     def _cluster_weights(self, weights: Array, owners: Array) -> Array:
         owned = owners[:, None] == np.arange(self.n_clusters_)

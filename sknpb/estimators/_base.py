@@ -190,7 +190,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
                 self._extend(data, n_draws, most_draws)
         self._settle(data)
         self._summarise(data)
-        doubt = disagreement(self.posterior_.trace)
+        doubt = self._doubt()
         self.converged_ = doubt is None
         # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
         return None if is_auto(self.n_draws) and fit_alike(self.posterior_.trace) else doubt
@@ -201,12 +201,19 @@ class BaseChainEstimator(BaseEstimator, ABC):
             if not fit_alike(self.posterior_.trace):  # still warming up
                 n_draws *= 2
                 self._sample(self._resumers(data), 0, n_draws, append=False)
-        while 2 * n_draws <= most_draws and disagreement(self.posterior_.trace):
+        while 2 * n_draws <= most_draws and self._doubt(strict=True):
             self._sample(self._resumers(data), 0, n_draws, append=True)
             n_draws *= 2
 
+    def _make_likelihood(self) -> Likelihood:
+        return make_likelihood(self.likelihood)
+
+    def _doubt(self, *, strict: bool = False) -> str | None:
+        """Say how the chains disagree, if they do. A default run aims to pass when `strict`."""
+        return disagreement(self.posterior_.trace)
+
     def _bind_data(self, X: Any, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
-        likelihood = self._likelihood = make_likelihood(self.likelihood)
+        likelihood = self._likelihood = self._make_likelihood()
         name = type(likelihood).__name__
         # The default stands for "whatever this likelihood has".
         choices = dict.fromkeys(("full", *likelihood._covariance_types))

@@ -1,6 +1,7 @@
 """Judging from the traces whether the chains can be trusted."""
 
 import math
+from collections.abc import Sequence
 
 from ..numerics._types import Array
 from ..posterior._diagnostics import r_hat
@@ -10,17 +11,19 @@ _R_HAT_LIMIT = 1.1
 _OVERLAP_LIMIT = 4.0
 
 
-def disagreement(trace: dict[str, Array]) -> str | None:
+def disagreement(
+    trace: dict[str, Array], also: Sequence[str] = (), limit: float = _R_HAT_LIMIT
+) -> str | None:
     """Say how the chains disagree and what to change, or return None if they agree."""
-    values = {name: r_hat(trace[name]) for name in ("log_likelihood", "n_clusters")}
+    values = {name: r_hat(trace[name]) for name in ("log_likelihood", "n_clusters", *also)}
     n_draws = trace["n_clusters"].shape[1]
     if any(map(math.isnan, values.values())):
         return f"{n_draws} draws are too few to compute R-hat. Raise n_draws, or set it to 'auto'."
     name = max(values, key=values.__getitem__)
-    if values[name] <= _R_HAT_LIMIT:
+    if values[name] <= limit:
         return None
     return (
-        f"The chains disagree: R-hat of {name} is {values[name]:.2f}, above {_R_HAT_LIMIT}. "
+        f"The chains disagree: R-hat of {name} is {values[name]:.2f}, above {limit}. "
         f"Raise n_warmup and n_draws (try {max(500, 4 * n_draws)} for each), or set "
         "warm_start=True and fit again. If that does not help, the data support several "
         "clusterings: try fewer columns, or a simpler covariance_type."

@@ -14,6 +14,29 @@ _PARTS = {
     "process": """process : process, default=None
         How the weights vary: an object from :mod:`sknpb.processes`. None means ``RandomEffects()``
         if there are groups, ``GaussianProcess()`` if there is an index, or ``Constant()``.""",
+    "latent_parameters": """n_components : int, default=None
+        The truncation: how many levels each column has. None takes enough for a likely
+        `concentration`, and doubles it if the fit reaches it.
+    process : GaussianProcess, default=None
+        The latent process, whose mean and variance are 0 and 1. None means ``GaussianProcess()``.
+        Each column learns its own length scales.
+    concentration : float, array-like or "auto", default="auto"
+        Sticks are Beta(`stick_shape`, `concentration`): the larger, the more regimes. An array has
+        a value for each level, and its last serves the rest. "auto" learns one for each column.
+    stick_shape : float, array-like or "auto", default=1.0
+        Likewise: the larger, the fewer regimes.
+    order : {"increasing", "decreasing"}, default="increasing"
+        How the mean, variance or rate changes from each level to the next. Early levels have more
+        weight, so "increasing" favours a long upper tail.
+    correlation : float, array-like or "auto", default="auto"
+        Between the columns' latent surfaces: one number for every pair, or a matrix. "auto" learns
+        it, under the uniform prior on correlation matrices.
+    concentration_prior, stick_shape_prior : (float, float), default=None
+        Shape and rate of a gamma prior; None means (1, 1) and (4, 4).""",
+    "latent_likelihood": """likelihood : str or likelihood, default="gaussian-location"
+        What varies: the mean ("gaussian-location", or just "gaussian"), the variance
+        ("gaussian-scale") or a rate ("poisson"); or an object of one of those classes. Its prior is
+        the base measure. Each column has its own copy.""",
     "common_parameters": """likelihood : str or likelihood, default="gaussian"
         {likelihood_choices}
     {other_parameters}""",

@@ -1,48 +1,66 @@
 """How a mixture whose weights depend on an index reads rows and predicts them."""
 
+import warnings
+from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._index import Index, check_index
+from .._index import Index, align_index, check_index
 from .._labels import encode_groups, sorted_groups, spread_groups
-from ..likelihoods._base import Data
-from ..likelihoods._mixture import mixture_log_density
+from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
+from ..processes._base import Process
 from ..processes._field import Field
+from ..processes._moments import MOST_LEVELS
 from ..processes._places import Places, make_places
-from ..samplers._probit_chain import Draw
 from . import _placement as placement
-from ._forecast import Forecast
 from ._inputs import KEYWORD, read_rows, resolve_keyword
 from ._mixture import BaseMixture
 
 # Rows are predicted in blocks of at most this many, or of about this many numbers.
 _BLOCK_ROWS, _BLOCK_NUMBERS = 2**15, 2**23
+# A fit presses on its truncation if more than this share of its draws use the last level.
+_PRESSING = 0.01
+# The paths of 100,000 sites in 50 draws, as 128 MiB of single precision.
+_MOST_NUMBERS = 2**25
+
+
+class Law(NamedTuple):
+    """Some columns of a block of rows, with each row's weights on the atoms of all the draws."""
+
+    likelihood: Likelihood
+    blank: Data
+    atoms: Array
+    weights: Array
 
 
 def _kinds(index: Index | None) -> str:
-    return ", ".join("dates" if column.dtype.kind == "M" else "numbers" for column in index or ())
+    kinds = {"M": "dates", "m": "durations", "f": "numbers"}
+    return ", ".join(kinds[column.dtype.kind] for column in index or ())
 
 
 class IndexedCore(BaseMixture):
     """Encoded rows always have `points`, which may have no columns, and `groups`."""
 
     process: Any
-    _owners: list[Array]
+
+    @abstractmethod
+    def _make_process(self, has_index: bool, has_groups: bool) -> Process:
+        """Return a process that no one else holds."""
 
     def _bind_data(self, X: Any, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         values, structure = super()._bind_data(X, keywords)
         n, index, groups = len(values), structure["index"], structure["groups"]
-        process = placement.choose_process(self.process, index is not None, groups is not None)
-        self._process, self._index = clone(process), index and tuple(index)
+        self._process = process = self._make_process(index is not None, groups is not None)
+        self._index, self._index_names = index and tuple(index), getattr(index, "names", None)
         self._index_names_groups = placement.index_names_groups(process, index, groups is not None)
         if self._index_names_groups:
             groups, index = index[0], None
-        placement.warn_of_absent_structure(process, index is not None, groups is not None)
+        if self.process is not None:  # a default suits whatever structure there is
+            placement.warn_of_absent_structure(process, index is not None, groups is not None)
         self._row_order = placement.uses_row_order(process, index)
         self._groups = sorted_groups(np.zeros(1, int) if groups is None else groups)
         self._row_groups = encode_groups(self._groups, groups, n).astype(np.int32)
@@ -69,6 +87,7 @@ class IndexedCore(BaseMixture):
 
     def _locate(self, n: int, index: Index | None, groups: Array | None) -> Places:
         """Check the structure of n rows against the fit's, and number it."""
+        index = align_index(index, self._index_names)
         if self._row_order and index is None:
             index = (np.arange(float(n)),)
         wanted = "numbers" if self._row_order else _kinds(self._index)
@@ -96,7 +115,15 @@ class IndexedCore(BaseMixture):
         layout = self._layout
         if self._row_order and keywords["index"] is not None:  # it then numbers rows
             layout = layout | {"index": KEYWORD}
-        return read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)[:2]
+        values, structure, _ = read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)
+        if self._row_order and structure["index"] is None and len(values) != self._n_rows:
+            warnings.warn(
+                f"The fit took the order of its {self._n_rows} rows as the index, so these "
+                f"{len(values)} count from 0 too. To put them elsewhere, pass their row numbers as "
+                "index.",
+                stacklevel=4,
+            )
+        return values, structure
 
     def _future_structure(self, index: Any, groups: Any, n: int | None) -> dict[str, Any]:
         """Check the structure of rows to come, which is always given by keywords."""
@@ -106,6 +133,7 @@ class IndexedCore(BaseMixture):
                 resolve_keyword(name, None if self._layout[name] is None else KEYWORD, value)
         if index is not None:
             index = check_index([index] if np.ndim(index) == 0 else index)
+            index = align_index(index, self._index_names)
         elif n is None:
             n = 1 if isinstance(groups, str | tuple) or np.ndim(groups) == 0 else len(groups)
         n = n or len(index[0])
@@ -134,66 +162,62 @@ class IndexedCore(BaseMixture):
         blank = self._blank_rows(structure["n"], exposure)
         return blank._replace(groups=places.groups, points=places.points)
 
-    def _draws(self) -> list[Draw]:
-        return [Draw(*parts) for chain in self._mixtures for parts in chain]
+    @abstractmethod
+    def _forecast(self, data: Data, field: Field) -> Any:
+        """Return the kept draws at the places of these rows."""
 
-    def _forecast(self, data: Data, field: Field | None = None) -> Forecast:
+    @abstractmethod
+    def _laws(self, blank: Data) -> Iterator[list[Law]]:
+        """For each block of rows, yield laws that together cover the columns."""
+
+    @abstractmethod
+    def _draw_values(self, rng: Rng, blank: Data, repeats: int = 1) -> Array:
+        """Draw encoded rows, of shape (row, repeat, column), from their predictives."""
+
+    def _field(self) -> Field:
+        return self._process._bind(self._fit_places())
+
+    def _places(self, data: Data) -> Places:
         assert data.points is not None and data.groups is not None
-        places = self._process._select(Places(data.points, data.groups))
-        return Forecast(self._draws(), field or self._process._bind(self._fit_places()), places)
+        return self._process._select(Places(data.points, data.groups))
 
-    def _blocks(self, data: Data, width: int = 1) -> Iterator[tuple[Data, Forecast]]:
+    def _blocks(self, data: Data, width: int = 1) -> Iterator[tuple[Data, Any]]:
         """Cut rows that each need `width` numbers into blocks, and forecast each."""
-        field, size = (
-            self._process._bind(self._fit_places()),
-            max(1, min(_BLOCK_ROWS, _BLOCK_NUMBERS // width)),
-        )
+        field, size = self._field(), max(1, min(_BLOCK_ROWS, _BLOCK_NUMBERS // width))
         for start in range(0, len(data.values), size):
             block = data.take(slice(start, start + size))
             yield block, self._forecast(block, field)
 
-    def _parts(self, data: Data) -> Iterator[tuple[Array, Array, Array | None]]:
-        forecast = self._forecast(data)
-        for draw, weights in forecast:
-            yield draw.predictives, weights / len(forecast.draws), forecast.columns
+    def _asked_structure(self, index: Any, groups: Any) -> dict[str, Any]:
+        check_is_fitted(self)
+        if index is None and groups is None:
+            return self._fit_structure(np.arange(self._n_rows))
+        return self._future_structure(index, groups, None)
 
-    def _log_density(self, data: Data) -> Array:
-        blocks = (
-            data.take(slice(i, i + _BLOCK_ROWS)) for i in range(0, len(data.values), _BLOCK_ROWS)
+    def _most_numbers(self) -> int:
+        return _MOST_NUMBERS
+
+    def _most_mixtures(self) -> int:
+        # Those that the final budget would drop, with four levels, are not worth holding.
+        return min(
+            super()._most_mixtures(), max(_MOST_NUMBERS // (4 * self._n_rows), self.n_chains)
         )
-        return np.concatenate([BaseMixture._log_density(self, block) for block in blocks])
 
-    def _cluster_scores(self, data: Data, owners: list[Array] | None = None) -> Array:
-        owners, scores = owners or self._owners, []
-        count = max(part.max() for part in owners) + 1
-        for block, forecast in self._blocks(data):
-            rows, total = (
-                self._likelihood._rows(block),
-                np.full((len(block.values), count), -np.inf),
+    def _presses(self) -> bool:
+        return (self.posterior_.trace["n_levels"] == self._saved[0]["limit"]).mean() > _PRESSING
+
+    def _settle(self, data: Data) -> None:
+        while self.n_components is None and self._presses():
+            if (limit := min(2 * self._saved[0]["limit"], MOST_LEVELS)) <= self._saved[0]["limit"]:
+                break
+            self._saved = [saved | {"limit": limit} for saved in self._saved]
+            n_draws = self.posterior_.n_clusters.shape[1]
+            self._sample(self._resumers(data), self._run_length()[0], n_draws, append=False)
+        self.truncation_ = self._saved[0]["limit"]
+        if self.truncation_ > 1 and self._presses():
+            warnings.warn(
+                f"The fit uses the last of its {self.truncation_} levels, so the truncation may "
+                "hold it back. Raise n_components, or leave it at None, unless you mean to allow "
+                "no more clusters.",
+                stacklevel=5,
             )
-            for (draw, weights), part in zip(forecast, owners, strict=True):
-                if len(levels := np.flatnonzero(part >= 0)):
-                    floored = np.maximum(weights[levels], 1e-300)  # so that no row is in no cluster
-                    fits = mixture_log_density(
-                        rows, draw.predictives[levels], floored, part[levels], forecast.columns
-                    )
-                    np.logaddexp(total[:, : fits.shape[1]], fits, out=total[:, : fits.shape[1]])
-            scores.append(total)
-        return np.concatenate(scores)
-
-    def _draw_values(self, rng: Rng, blank: Data, repeats: int = 1) -> Array:
-        """Draw encoded rows, of shape (row, repeat, column), from their predictives."""
-        out = []
-        for block, forecast in self._blocks(blank, repeats * blank.values.shape[1]):
-            rows = np.repeat(np.arange(len(block.values)), repeats)
-            chosen, picks = rng.integers(len(forecast.draws), size=len(rows)), np.empty_like(rows)
-            starts = np.cumsum([0] + [len(draw.predictives) for draw in forecast.draws])
-            for j in np.unique(chosen):
-                own = chosen == j
-                below = forecast.mean_weights(forecast.draws[j])[:-1].cumsum(axis=0)
-                picks[own] = starts[j] + (
-                    below[:, forecast.columns[rows[own]]] <= rng.random(own.sum())
-                ).sum(axis=0)
-            atoms = np.concatenate([draw.predictives for draw in forecast.draws])
-            out.append(self._likelihood._complete(rng, block.take(rows), atoms, picks))
-        return np.concatenate(out).reshape(len(blank.values), repeats, -1)

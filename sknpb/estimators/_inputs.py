@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._checks import is_missing
-from .._index import check_index
+from .._index import check_index, unmasked
 from .._labels import check_groups
 from ..numerics._types import Array
 
@@ -130,7 +131,7 @@ def _as_numbers(estimator: BaseEstimator, table: Any, name: str = "X") -> Array:
         if "convert" in str(error):
             raise ValueError(
                 f"{name} must hold numbers, but {error}. Drop or encode the text columns, or use "
-                "likelihood='categorical'."
+                "a mixture with likelihood='categorical'."
             ) from None
         raise
 
@@ -146,10 +147,14 @@ def _as_symbols(table: Any) -> Array:
 def resolve_keyword(name: str, source: Source, value: Any) -> None:
     """Refuse a keyword that is missing or present against how the model was fitted."""
     if source == KEYWORD and value is None:
+        routing = (
+            "Routing does not reach a scorer's calls, or cross_val_predict's."
+            if get_config()["enable_metadata_routing"]
+            else "Or turn on sklearn.set_config(enable_metadata_routing=True)."
+        )
         raise ValueError(
             f"This model was fitted with {name}, so it needs {name} here too. Pass {name}=. In a "
-            f"search or a pipeline, make it a column of X and set {_parameter(name)}, or turn on "
-            "sklearn.set_config(enable_metadata_routing=True)."
+            f"search or a pipeline, make it a column of X and set {_parameter(name)}. {routing}"
         )
     if source is None and value is not None:
         raise ValueError(f"This model was fitted without {name}. Drop {name}=, or refit with it.")
@@ -173,7 +178,7 @@ def split_table(
     if layout is None:
         layout = {name: None if value is None else KEYWORD for name, value in keywords.items()}
         for name in keywords:
-            if getattr(estimator, _parameter(name)) is not None:
+            if getattr(estimator, _parameter(name), None) is not None:
                 layout[name] = _find_columns(estimator, name, n_columns)
     taken = structure_columns(layout)
     if len(set(taken)) < len(taken):
@@ -209,7 +214,9 @@ def check_targets(estimator: BaseEstimator, y: Any, n: int) -> Array:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    y = _as_numbers(estimator, np.asarray(y), "y")
+    if (y := unmasked(y)).dtype.kind in "Mm":
+        raise ValueError("y must hold numbers, but has dates or times. Convert them.")
+    y = _as_numbers(estimator, y, "y")
     if y.ndim == 0 or len(y) != n:
         raise ValueError(f"y needs one line for each of the {n} rows of X; got shape {y.shape}.")
     return y

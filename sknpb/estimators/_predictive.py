@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from ..likelihoods._base import Data, Marginals
 from ..numerics._types import Array
 from ._forecast import mix_moments
-from ._indexed import IndexedCore
+from ._indexed import IndexedCore, Law
 
 # Each row's CDF leaves out the atoms that together have less weight than this.
 _NEGLIGIBLE = 1e-12
@@ -64,61 +64,53 @@ class _Column:
         return high
 
 
+def _columns(law: Law) -> Iterator[_Column]:
+    for j in range(law.blank.values.shape[1]):
+        yield _Column(law.likelihood._marginals(law.blank, law.atoms, j), law.weights)
+
+
+def _moments(law: Law) -> Array:
+    mean, covariance = mix_moments(law.weights, *law.likelihood._row_moments(law.blank, law.atoms))
+    return np.dstack([mean, np.diagonal(covariance, axis1=1, axis2=2)])
+
+
+def _quantiles(law: Law, chances: Array) -> Array:
+    means, covariances = law.likelihood._row_moments(law.blank, law.atoms)
+    weights, out = law.weights[..., None], np.empty((*law.blank.values.shape, len(chances)))
+    # The variance may be all but infinite, so the search takes a gentler scale.
+    centres = (weights * means).sum(axis=1)
+    squares = np.diagonal(covariances, axis1=2, axis2=3) + (means - centres[:, None]) ** 2
+    spreads = np.exp(0.5 * (weights * np.log(squares + 1e-300)).sum(axis=1))
+    for j, column in enumerate(_columns(law)):
+        find = column.count_quantiles if law.likelihood._takes_counts else column.real_quantiles
+        for k, chance in enumerate(chances):
+            out[:, j, k] = find(chance, centres[:, j], spreads[:, j])
+    return out
+
+
 class Predictive:
     """The predictive at the places of rows with no cell observed."""
 
     def __init__(self, mixture: IndexedCore, blank: Data) -> None:
-        self.mixture, self.blank, self.likelihood = mixture, blank, mixture._likelihood
-        self.atoms = np.concatenate([draw.predictives for draw in mixture._draws()])
+        self.blocks = mixture._laws(blank)
 
-    def _blocks(self) -> Iterator[tuple[Data, Array]]:
-        """Yield blocks of rows, with their weights on the atoms of all the draws."""
-        width = 4 * len(self.atoms) * self.blank.values.shape[1] ** 2
-        for block, forecast in self.mixture._blocks(self.blank, width):
-            weights = np.concatenate([weights for _, weights in forecast]).T[forecast.columns]
-            yield block, weights / len(forecast.draws)
-
-    def _moments(self, block: Data, weights: Array) -> tuple[Array, Array]:
-        mean, covariance = mix_moments(weights, *self.likelihood._row_moments(block, self.atoms))
-        return mean, np.diagonal(covariance, axis1=1, axis2=2)
-
-    def _columns(self, block: Data, weights: Array) -> Iterator[_Column]:
-        for j in range(block.values.shape[1]):
-            yield _Column(self.likelihood._marginals(block, self.atoms, j), weights)
-
-    def moments(self) -> tuple[Array, Array]:
-        """Return each cell's mean and variance."""
-        means, variances = zip(*(self._moments(*pair) for pair in self._blocks()), strict=True)
-        return np.concatenate(means), np.concatenate(variances)
+    def moments(self) -> Array:
+        """Return each cell's mean, and then each cell's variance."""
+        found = np.concatenate([np.hstack(list(map(_moments, laws))) for laws in self.blocks])
+        return np.moveaxis(found, 2, 0).copy()
 
     def cdf(self, values: Array) -> Array:
         """Return each cell's probability of being at most its value."""
         out, start = np.empty(values.shape), 0
-        for block, weights in self._blocks():
-            rows = np.arange(len(weights))
-            for j, column in enumerate(self._columns(block, weights)):
+        for laws in self.blocks:
+            rows = np.arange(len(laws[0].weights))
+            for j, column in enumerate(column for law in laws for column in _columns(law)):
                 out[start + rows, j] = column.cdf(values[start + rows, j], rows)
             start += len(rows)
         return out
 
     def quantiles(self, chances: Array) -> Array:
         """Return quantiles by row, column and probability."""
-        out, start = np.empty((*self.blank.values.shape, len(chances))), 0
-        for block, weights in self._blocks():
-            means, covariances = self.likelihood._row_moments(block, self.atoms)
-            # The variance may be all but infinite, so the search takes a gentler scale.
-            centres = (weights[..., None] * means).sum(axis=1)
-            squares = np.diagonal(covariances, axis1=2, axis2=3) + (means - centres[:, None]) ** 2
-            spreads = np.exp(0.5 * (weights[..., None] * np.log(squares + 1e-300)).sum(axis=1))
-            for j, column in enumerate(self._columns(block, weights)):
-                find = (
-                    column.count_quantiles
-                    if self.likelihood._takes_counts
-                    else column.real_quantiles
-                )
-                for k, chance in enumerate(chances):
-                    out[start : start + len(weights), j, k] = find(
-                        chance, centres[:, j], spreads[:, j]
-                    )
-            start += len(weights)
-        return out
+        return np.concatenate(
+            [np.hstack([_quantiles(x, chances) for x in laws]) for laws in self.blocks]
+        )

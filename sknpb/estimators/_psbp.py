@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,12 +17,8 @@ from ._docs import with_shared_docs
 from ._level_consensus import name_levels
 from ._probit_start import Setting, resume_probit, start_probit
 
-# A fit presses on its truncation if more than this share of its draws use the last level.
-_PRESSING = 0.01
 # `_sweep_work` holds for up to about so many occupied levels.
 _USUAL_LEVELS = 12
-# The paths of 100,000 sites in 50 draws, as 128 MiB of single precision.
-_MOST_NUMBERS = 2**25
 
 
 @with_shared_docs
@@ -107,7 +102,7 @@ class PSBPMixture(BandedMixture):
         self.groups_feature = groups_feature
 
     def _bind_model(self) -> Any:
-        field = self._process._bind(self._fit_places())
+        field = self._field()
         if self._row_order and self._process._reads == "nodes" and field.n_sites != self._n_rows:
             raise ValueError(
                 f"With no index, the rows are the graph's nodes, but there are {self._n_rows} rows "
@@ -124,15 +119,6 @@ class PSBPMixture(BandedMixture):
     def _sweep_work(self) -> float:
         # The first term is Python's part. These chains mix slowly, so they get twice the budget.
         return (6e4 + super()._sweep_work() + 30 * self._n_rows + self._field_work) / 2
-
-    def _most_numbers(self) -> int:
-        return _MOST_NUMBERS
-
-    def _most_mixtures(self) -> int:
-        # Those that the final budget would drop, with four levels, are not worth holding.
-        return min(
-            super()._most_mixtures(), max(_MOST_NUMBERS // (4 * self._n_rows), self.n_chains)
-        )
 
     def _setting(self, data: Data) -> Setting:
         return Setting(self._likelihood, self._process, data, self._fit_places())
@@ -153,32 +139,15 @@ class PSBPMixture(BandedMixture):
         levels = self.posterior_.trace["n_levels"].mean()
         super()._extend(data, n_draws, int(most_draws * min(1.0, _USUAL_LEVELS / levels)))
 
-    def _presses(self) -> bool:
-        return (self.posterior_.trace["n_levels"] == self._saved[0]["limit"]).mean() > _PRESSING
-
-    def _settle(self, data: Data) -> None:
-        while self.n_components is None and self._presses():
-            if (limit := min(2 * self._saved[0]["limit"], MOST_LEVELS)) <= self._saved[0]["limit"]:
-                break
-            self._saved = [saved | {"limit": limit} for saved in self._saved]
-            n_draws = self.posterior_.n_clusters.shape[1]
-            self._sample(self._resumers(data), self._run_length()[0], n_draws, append=False)
-        self.truncation_ = self._saved[0]["limit"]
-        if self.truncation_ > 1 and self._presses():
-            warnings.warn(
-                f"The fit uses the last of its {self.truncation_} levels, so the truncation may "
-                "hold it back. Raise n_components, or leave it at None, unless you mean to allow "
-                "no more clusters.",
-                stacklevel=5,
-            )
-
     def _summarise(self, data: Data) -> None:
         best = int(self.posterior_.trace["log_likelihood"].mean(axis=1).argmax())
         chain, score = (
             self._resumer(data, self._saved[best])(),
             functools.partial(self._cluster_scores, data),
         )
-        found = name_levels(chain, data, self._forecast(data), self.posterior_._draws, score)
+        found = name_levels(
+            chain, data, self._forecast(data, chain.field), self.posterior_._draws, score
+        )
         self._owners = found.owners
         self._describe_clusters(found.labels, found.sizes, found.estimates)
         if isinstance(self._likelihood, LinearGaussian):

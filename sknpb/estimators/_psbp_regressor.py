@@ -26,9 +26,9 @@ class PSBPRegressor(MixtureRegressor):
     likelihood : str or likelihood, default="auto"
         The distribution within a cluster: "linear-gaussian", "gaussian", "student-t",
         "gaussian-location", "gaussian-scale", "poisson", or an object from
-        :mod:`sknpb.likelihoods`. "auto" takes "linear-gaussian", unless `covariance_type` is not
-        "full", or X holds only groups, nodes or the times of a dynamic process; then it takes
-        "gaussian".
+        :mod:`sknpb.likelihoods`. "auto" takes "poisson" if there is exposure; "gaussian" if
+        `covariance_type` is not "full", or X holds only groups, nodes or the times of a dynamic
+        process; and otherwise "linear-gaussian".
     {other_parameters}
 
     Attributes

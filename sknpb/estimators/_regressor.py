@@ -92,8 +92,12 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
             raise ValueError(
                 f"Output {empty.argmax()} of y is all NaN. Drop it, or give it values."
             )
-        settings = self.get_params(deep=False) | {"groups_feature": None, "exposure_feature": None}
-        if is_auto(self.likelihood):
+        settings = {
+            k: v for k, v in self.get_params(deep=False).items() if not k.endswith("_feature")
+        }
+        if is_auto(self.likelihood) and structure["exposure"] is not None:
+            settings["likelihood"] = "poisson"
+        elif is_auto(self.likelihood):
             settings["likelihood"] = self._default_likelihood(
                 structure["index"], structure["groups"] is not None
             )
@@ -130,6 +134,9 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
         self, X: ArrayLike, return_std: bool = False, *, groups: Rows = None, exposure: Rows = None
     ) -> Array | tuple[Array, Array]:
         """Compute the mean of the posterior predictive.
+
+        A wild outlier has a cluster of its own, which pulls the mean wherever it has any weight.
+        The median, from :meth:`predict_quantiles`, is robust.
 
         Parameters
         ----------

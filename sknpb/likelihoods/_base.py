@@ -77,6 +77,7 @@ class Likelihood(BaseEstimator, ABC):
     _covariance_types: ClassVar[tuple[str, ...]] = ("diag",)
     _takes_exposure: ClassVar[bool] = False
     _is_numeric: ClassVar[bool] = True  # whether each column has a law on numbers of its own
+    _ordered: ClassVar[Any] = None  # its class in ``_ordered``, if its atoms can be put in order
     _takes_covariates: ClassVar[bool] = False
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
     _exact_predictive: ClassVar[bool] = True
@@ -190,7 +191,7 @@ class Likelihood(BaseEstimator, ABC):
         """
 
     def _marginals(self, data: Data, atoms: Array, column: int) -> Marginals:
-        """Return one column's laws under predictive atoms, if it is numeric."""
+        """Return one column's laws under atoms that are all of one kind, if it is numeric."""
         raise NotImplementedError
 
 

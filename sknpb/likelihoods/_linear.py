@@ -18,7 +18,8 @@ from ._scaling import measure_columns
 
 _DEGREES_PRIOR = (2.0, 0.2)
 _RATE_PRIOR = (0.5, 0.05)
-_SHRINK_PRIOR = (1.0, 0.2)
+# Its rate is divided among the coefficients, and its long tail lets them all be near zero.
+_SHRINK_PRIOR = (0.5, 0.05)
 _SCALE_PRIOR = (1.0, 1.0)
 
 
@@ -97,7 +98,7 @@ class LinearGaussian(EllipticalLikelihood):
             rate_prior = FIXED
         scalars = [nu, PRECISION_SHAPE / precisions[0], 1.0]
         self._start = np.concatenate([scalars, noise, precisions, np.zeros(p * d)])
-        shrink_prior = _SHRINK_PRIOR if self.shared_coef else FIXED
+        shrink_prior = (_SHRINK_PRIOR[0], _SHRINK_PRIOR[1] / p) if self.shared_coef else FIXED
         self._priors = np.array([nu_prior, rate_prior, shrink_prior, noise_prior], dtype=float)
 
     def _rows(self, data: Data, floor: float = 0.0) -> Any:

@@ -16,6 +16,7 @@ from ._base import FIXED, Data, FixedAtom
 from ._elliptical import EllipticalLikelihood
 from ._elliptical_models import COUNT, SUM, WEIGHT, LocationModel, scatter_mean
 from ._elliptical_rows import DF, MEAN, SEPARATE, make_rows
+from ._ordered import OrderedMeans
 from ._scaling import measure_columns
 
 # After the (infinite) degrees of freedom, `shared` holds two variances and the overall mean.
@@ -143,6 +144,7 @@ class GaussianLocation(EllipticalLikelihood):
     _covariance_types = ("spherical",)
     _structure = "spherical"
     _shares_spread = True
+    _ordered = OrderedMeans
 
     def __init__(
         self,

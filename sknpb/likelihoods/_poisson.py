@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammaln
+from scipy.special import betainc, gammaln, pdtr
 
 from .._checks import check_number, check_vector
 from ..numerics import _linalg as la
@@ -25,6 +25,7 @@ from ._base import (
     column_means,
     diagonal_moments,
 )
+from ._ordered import OrderedRates
 
 
 class PoissonRows(NamedTuple):
@@ -174,6 +175,10 @@ def _negative_binomial_cdf(values: Array, shape: Array, chance: Array) -> Array:
     return np.where(values < 0, 0.0, betainc(shape, np.floor(np.abs(values)) + 1, chance))
 
 
+def _poisson_cdf(values: Array, mean: Array) -> Array:
+    return np.where(values < 0, 0.0, pdtr(np.floor(np.abs(values)), mean))
+
+
 class Poisson(Likelihood):
     """Counts that are Poisson with a rate for each cluster and column, times the row's exposure.
 
@@ -200,6 +205,7 @@ class Poisson(Likelihood):
     """
 
     _names: ClassVar[dict[str, dict[str, Any]]] = {"poisson": {}}
+    _ordered = OrderedRates
     _takes_exposure = True
     _takes_counts = True
 
@@ -270,7 +276,10 @@ class Poisson(Likelihood):
 
     def _complete(self, rng: Rng, data: Data, atoms: Array, labels: Array) -> Array:
         shape, rate = np.split(atoms[labels, 1:], 2, axis=1)
-        draws = rng.poisson(rng.gamma(shape, _exposure(data) / rate))
+        drawn = not atoms[:, 0].any()
+        draws = rng.poisson(
+            rate * _exposure(data) if drawn else rng.gamma(shape, _exposure(data) / rate)
+        )
         return np.where(np.isnan(data.values), draws, data.values)
 
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
@@ -285,4 +294,6 @@ class Poisson(Likelihood):
 
     def _marginals(self, data: Data, atoms: Array, column: int) -> Marginals:
         shape, rate = (part[:, column] for part in np.split(atoms[:, 1:], 2, axis=1))
+        if not atoms[:, 0].any():  # drawn rates
+            return Marginals(_poisson_cdf, (rate * _exposure(data),))
         return Marginals(_negative_binomial_cdf, (shape, rate / (rate + _exposure(data))))

@@ -17,6 +17,7 @@ from ._base import FIXED, Data
 from ._elliptical import EllipticalLikelihood
 from ._elliptical_models import COUNT, SUM, ScaleModel
 from ._elliptical_rows import DF, MEAN, SEPARATE, make_rows
+from ._ordered import OrderedScales
 from ._scaling import measure_columns
 
 # After the (infinite) degrees of freedom, `shared` holds the shape, each column's rate and each
@@ -167,6 +168,7 @@ class GaussianScale(EllipticalLikelihood):
 
     _names: ClassVar[dict[str, dict[str, Any]]] = {"gaussian-scale": {}}
     _structure = "diag"
+    _ordered = OrderedScales
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 """The normal distribution's tails, truncated draws and quadrants."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -17,7 +18,7 @@ _BEND, _DEGREE = 5.0, 22
 
 
 def _fit_tail() -> Array:
-    def scaled(u: Array) -> Array:
+    def scaled(u: Any) -> Any:
         t = (1 + u) / 2
         return 0.5 * erfcx(_BEND * (1 / t - 1) * _ROOT_HALF) / t
 

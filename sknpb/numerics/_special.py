@@ -111,3 +111,26 @@ def log_product(values: Array) -> float:
         if product < 1e-200:  # multiply while that is safe, to save on logs
             log_sum, product = log_sum + math.log(product), 1.0
     return log_sum + math.log(product)
+
+
+@kernel
+def log_gamma_side(shape: float, log_x: float, upper: bool) -> float:
+    """Return the log mass of a unit-rate gamma above exp(log_x) if `upper`, or else below it."""
+    x = math.exp(log_x)
+    front, total = shape * log_x - x - math.lgamma(shape), 1 / shape
+    if x < shape + 1:  # the series for the lower side
+        term, step = total, 1
+        while term > 1e-16 * total:
+            term *= x / (shape + step)
+            total, step = total + term, step + 1
+    else:  # Lentz's form of the continued fraction for the upper side
+        b, c = x + 1 - shape, 1e300
+        total = d = 1 / b
+        for step in range(1, 100_000):
+            a, b = step * (shape - step), b + 2
+            c, d = b + a / c, 1 / (b + a * d)
+            total *= c * d
+            if not abs(c * d - 1) > 1e-15:
+                break
+    found = min(front + math.log(total), -1e-300)
+    return found if upper != (x < shape + 1) else math.log(-math.expm1(found))

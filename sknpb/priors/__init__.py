@@ -8,6 +8,7 @@ from ._generalized_gamma import NormalizedGeneralizedGamma
 from ._generalized_nb import GeneralizedNB
 from ._gnedin import Gnedin
 from ._hierarchical import Hierarchical
+from ._latent_sticks import LatentStickBreaking
 from ._pitman_yor import Dirichlet, PitmanYor
 from ._stirling import log_stirling
 
@@ -18,6 +19,7 @@ __all__ = [
     "GeneralizedNB",
     "Gnedin",
     "Hierarchical",
+    "LatentStickBreaking",
     "NormalizedGeneralizedGamma",
     "PitmanYor",
     "calibrate",

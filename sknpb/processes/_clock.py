@@ -10,6 +10,8 @@ from ._places import Places
 
 # Months and quarters differ in length, so a time may be this share of a step off the grid.
 _SLACK = 0.25
+# A factor that is common to fewer gaps may be chance.
+_MANY_GAPS = 10
 
 
 class Clock(NamedTuple):
@@ -37,8 +39,9 @@ def make_clock(places: Places, step: Any) -> Clock:
     times = np.unique(places.points[:, 0])
     if not is_auto(step):
         return Clock(times[0], check_number(step, "step, if not 'auto',"))
-    if len(times) == 1 or (not places.dated and (times == np.rint(times)).all()):
-        return Clock(times[0], 1.0)
     gaps = np.diff(times)
+    if len(times) == 1 or (not places.dated and (times == np.rint(times)).all()):
+        common = np.gcd.reduce(gaps.astype(np.int64)) if len(gaps) >= _MANY_GAPS else 1
+        return Clock(times[0], float(common))
     step = gaps[gaps < 1.5 * gaps.min()].mean()
     return Clock(times[0], gaps.sum() / np.rint(gaps / step).sum())

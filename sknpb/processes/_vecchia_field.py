@@ -30,7 +30,7 @@ def _regress(blocks: Array, sizes: Array, out: Array) -> None:
         la.solve_transposed(blocks[i], out[i], sizes[i])
 
 
-def _rounds(n: int) -> Iterator[tuple[int, int]]:
+def rounds(n: int) -> Iterator[tuple[int, int]]:
     """Cut all sites but the first into rounds, each half as long as all before it."""
     start = 1
     while start < n:
@@ -50,7 +50,7 @@ def scattered_order(n: int) -> Array:
         keys = keys * np.uint64(factor)
         keys ^= keys >> np.uint64(30)
     order = np.argsort(keys)
-    for start, stop in _rounds(n):
+    for start, stop in rounds(n):
         order[start:stop].sort()
     return order
 
@@ -59,7 +59,7 @@ def _earlier_neighbours(points: Array, most: int) -> tuple[Array, Array]:
     """List each point's nearest earlier ones, then itself to the end of the line; count them."""
     n = len(points)
     members, sizes = np.repeat(np.arange(n)[:, None], most + 1, axis=1), np.ones(n, int)
-    for start, stop in _rounds(n):
+    for start, stop in rounds(n):
         # At least two thirds of a tree's points are earlier than any that it serves.
         own, count = np.arange(start, stop)[:, None], min(stop, 3 * most + 3)
         near = KDTree(points[:stop]).query(points[start:stop], np.arange(1, count + 1))[1]
@@ -100,15 +100,26 @@ class VecchiaField(SparseField):
         return out
 
     @functools.cached_property
-    def _pattern(self) -> tuple[Array, _sparse.Sparse, _sparse.Pairs]:
+    def _used(self) -> Array:
         members, sizes = self._neighbours
-        kept = np.arange(members.shape[1]) < sizes[:, None]
-        pattern = _sparse.make_sparse(np.append(0, np.cumsum(sizes)), members[kept], np.empty(0))
-        return kept, pattern, _sparse.find_pairs(pattern)
+        return np.arange(members.shape[1]) < sizes[:, None]
+
+    @functools.cached_property
+    def pattern(self) -> _sparse.Sparse:
+        """Where the precision's root has entries."""
+        members, sizes = self._neighbours
+        return _sparse.make_sparse(np.append(0, np.cumsum(sizes)), members[self._used], np.empty(0))
+
+    @functools.cached_property
+    def _pairs(self) -> _sparse.Pairs:
+        return _sparse.find_pairs(self.pattern)
+
+    def root_entries(self, values: Array) -> Array:
+        """Return the root's entries for a variance of 1."""
+        return self._lines(values, self.points, *self._neighbours)[self._used]
 
     def _unit_precision(self, values: Array) -> Precision:
-        kept, pattern, pairs = self._pattern
-        root = pattern._replace(entries=self._lines(values, self.points, *self._neighbours)[kept])
+        root, pairs = self.pattern._replace(entries=self.root_entries(values)), self._pairs
         lower = root._replace(entries=_sparse.square_on_pattern(root, pairs))
         diagonal = root.entries[root.starts[1:] - 1]
         return Precision(root, lower, pairs, diagonal**2, np.log(diagonal).sum())

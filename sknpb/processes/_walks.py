@@ -58,8 +58,9 @@ class RandomWalk(Process):
         Mean of the probits. "auto" learns it.
     variance : float or "auto", default="auto"
         Variance that a path gains in one unit of the index, or in a day. "auto" learns it.
-    initial_variance : float or "auto", default=1.0
-        Variance at the first time of the fit. "auto" learns it.
+    initial_variance : float or "auto", default=10.0
+        Variance at the first time of the fit. A small one evens out the weights there. "auto"
+        learns it.
     mean_prior : (float, float), default=None
         Mean and variance of a normal prior; None means (0, 1).
     variance_prior, initial_variance_prior : (float, float), default=None
@@ -68,7 +69,7 @@ class RandomWalk(Process):
     Examples
     --------
     >>> from sknpb.processes import RandomWalk
-    >>> RandomWalk(mean=0.0, variance=0.1).induced_correlation([0, 1, 100])[0].round(2)
+    >>> RandomWalk(0.0, 0.1, initial_variance=1.0).induced_correlation([0, 1, 100])[0].round(2)
     array([1.  , 0.98, 0.64])
     """
 
@@ -78,7 +79,7 @@ class RandomWalk(Process):
         self,
         mean: float | str = "auto",
         variance: float | str = "auto",
-        initial_variance: float | str = 1.0,
+        initial_variance: float | str = 10.0,
         *,
         mean_prior: Pair = None,
         variance_prior: Pair = None,
@@ -92,7 +93,7 @@ class RandomWalk(Process):
         self.initial_variance_prior = initial_variance_prior
 
     def _field(self, places: Places) -> Field:
-        initial = variance_hyper(self, "initial_variance", 1.0)
+        initial = variance_hyper(self, "initial_variance", 4.0)
         return _WalkField(self._hypers(drift_hyper(self, places.points), initial), places)
 
 
@@ -114,8 +115,9 @@ class Periodic(Process):
     initial_variance : float or "auto", default="auto"
         Variance of each phase in the first cycle. "auto" learns it.
     step : float or "auto", default="auto"
-        Length of a step, in the units of the index or in days. "auto" takes 1 for whole numbers,
-        and otherwise the gap between neighbouring times, so monthly dates count in months.
+        Length of a step, in the units of the index or in days. "auto" takes the gap between
+        neighbouring times, so monthly dates count in months, and working days in calendar days. For
+        ten whole numbers or fewer, it takes 1.
     mean_prior : (float, float), default=None
         Mean and variance of a normal prior; None means (0, 1).
     variance_prior, initial_variance_prior : (float, float), default=None

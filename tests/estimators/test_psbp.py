@@ -103,6 +103,8 @@ def test_forecasts_widen():
     assert weights.lower[0, 1] > 0.7 and weights.lower[1, 1] < 0.1 and weights.upper[1, 1] > 0.9
     near, far = model.score_samples([[-1.0]] * 2, index=[160, 5000])
     assert far > near + 0.5
+    with pytest.warns(UserWarning, match="these 3 count from 0"):
+        model.score(X[-3:])
     narrow = model.predict_weights([5000], coverage=0.1)
     assert narrow.upper[0, 1] - narrow.lower[0, 1] < weights.upper[1, 1] - weights.lower[1, 1]
 
@@ -194,6 +196,16 @@ def test_dates_as_keywords_and_columns():
         model.predict(X, index=TIME)
 
 
+def test_a_frame_of_coordinates_is_read_by_name():
+    sites = pd.DataFrame({"east": TIME / 160, "north": np.sin(TIME)})
+    model = quick(process=processes.Linear()).fit(X, index=sites)
+    turned = sites[["north", "east"]]
+    np.testing.assert_array_equal(model.predict(X, index=turned), model.labels_)
+    np.testing.assert_array_equal(model.predict_weights(turned).mean, model.predict_weights().mean)
+    with pytest.raises(ValueError, match=r"the fit's had \['east', 'north'\]"):
+        model.predict_weights(sites.rename(columns={"east": "x"}))
+
+
 def test_index_columns_survive_searches():
     table = np.c_[TIME // 8, X, TIME % 8][np.random.default_rng(0).permutation(160)]
     model = quick(index_features=[0, -1], process=processes.Linear(), n_draws=32, n_warmup=32)
@@ -272,6 +284,7 @@ def test_absent_structure_warns(process, message):
     [
         ({}, {"index": TIME[1:]}, "one line for each of 160 rows"),
         ({}, {"index": np.where(TIME == 7, np.nan, TIME)}, "NaN.*row 7"),
+        ({}, {"index": np.ma.masked_equal(TIME, 7)}, "NaN.*row 7"),
         ({}, {"index": ["a"] * 160}, "numbers or dates.*groups"),
         ({"process": "gp"}, {}, "sknpb.processes"),
         ({"process": processes.RandomWalk()}, {"groups": LATE}, "no use for groups"),

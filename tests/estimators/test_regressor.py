@@ -110,7 +110,7 @@ def test_counts_with_exposure():
     np.testing.assert_array_equal(model.predict_quantiles(new, [0.05, 0.5, 0.95])[1], expected)
     mean, std = (part[1] for part in model.predict(new, return_std=True))
     assert std**2 == pytest.approx(mass @ (support - mean) ** 2, rel=0.02)
-    by_keyword = quick(likelihood="poisson").fit(X, y, exposure=frame["hours"])
+    by_keyword = quick().fit(X, y, exposure=frame["hours"])
     np.testing.assert_array_equal(
         by_keyword.predict(new[["x"]].to_numpy(), exposure=new["hours"]), model.predict(new)
     )
@@ -142,6 +142,19 @@ def test_search_by_log_density():
     assert search.best_params_ == {"psbpregressor__n_components": None}
     scaled, model = search.best_estimator_[0].transform(X), search.best_estimator_[1]
     assert log_density_scorer(search, X, Y) == model.log_density(scaled, Y).mean()
+
+
+def test_masked_responses_are_missing():
+    short, gaps = quick(n_draws=8, n_warmup=8), np.arange(300) % 9 == 0
+    expected = short.fit(X, np.where(gaps, np.nan, Y)).predict(X[:5])
+    masked = np.ma.masked_equal(np.where(gaps, -999, Y), -999)
+    np.testing.assert_array_equal(short.fit(X, masked).predict(X[:5]), expected)
+
+
+def test_many_useless_covariates_are_shrunk():
+    table = np.random.default_rng(0).normal(size=(450, 31))
+    model = quick(process=processes.Linear()).fit(table[:50, 1:], table[:50, 0])
+    assert model.score(table[50:, 1:], table[50:, 0]) > -0.25
 
 
 def test_warm_start_adds_draws():

@@ -14,6 +14,8 @@ from sknpb import (
     BetaGOSSegmenter,
     GNBPMixture,
     HSSMClusterer,
+    LaSBPMixture,
+    LaSBPRegressor,
     PSBPMixture,
     PSBPRegressor,
     SpeciesSamplingMixture,
@@ -30,6 +32,7 @@ ROW_ORDER = dict.fromkeys(
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore:HSSMClusterer got no groups")
+@pytest.mark.filterwarnings("ignore:The fit (took the order|uses the last)")
 @parametrize_with_checks(
     [
         GNBPMixture(**SHORT),
@@ -38,9 +41,13 @@ ROW_ORDER = dict.fromkeys(
         BetaGOSSegmenter(**SHORT),
         HSSMClusterer(**SHORT),
         PSBPMixture(**SHORT),
+        LaSBPMixture(n_draws=8, n_warmup=8, n_chains=1),
+        LaSBPRegressor(n_draws=8, n_warmup=8, n_chains=1),
         PSBPRegressor(n_draws=8, n_warmup=8, n_chains=1),
     ],
-    expected_failed_checks=lambda model: ROW_ORDER if isinstance(model, BetaGOSSegmenter) else {},
+    expected_failed_checks=lambda model: (
+        ROW_ORDER if isinstance(model, BetaGOSSegmenter | LaSBPMixture) else {}
+    ),
 )
 def test_estimator_checks(estimator, check):
     check(estimator)

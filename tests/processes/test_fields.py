@@ -88,7 +88,12 @@ SITES, NEW_SITES = sticks.PLANE[1:], [[1, 0.2], [0.5, 0.5], [4, 4]]
 KERNEL = Matern(1.3, "fixed", nu=0.8) + WhiteKernel(0.2, "fixed")
 # A process, the fit's places, new ones, and the covariance over both.
 FORECASTS = {
-    "walk": (p.RandomWalk(**SET), OLD, [-2.5, 1, 2.2, 11], lambda t: 1 + 0.8 * _two_sided(t)),
+    "walk": (
+        p.RandomWalk(initial_variance=1.0, **SET),
+        OLD,
+        [-2.5, 1, 2.2, 11],
+        lambda t: 1 + 0.8 * _two_sided(t),
+    ),
     "dynamic-walk": (p.DynamicLinear(**SET), OLD, [-3, *LINE], lambda t: 1 + 0.8 * _two_sided(t)),
     "periodic": (
         p.Periodic(3, initial_variance=1.5, **SET),
@@ -185,6 +190,7 @@ def test_vecchia_at_many_sites():
     ("times", "ticks"),
     [
         ([10, 14, 12], [0, 4, 2]),
+        (3600 * np.r_[:9, 12:20], np.r_[:9, 12:20]),
         ([0.5, 0.75, 2.0], [0, 1, 6]),
         (pd.date_range("2001-01-31", periods=90, freq="ME").delete(range(5, 40)), np.r_[:5, 40:90]),
         (pd.bdate_range("2024-03-07", periods=4, tz="America/New_York"), [0, 1, 4, 5]),

@@ -1,0 +1,83 @@
+"""How the draws of a probit stick-breaking mixture predict rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from sklearn.base import clone
+
+from ..likelihoods._base import Data
+from ..likelihoods._mixture import mixture_log_density
+from ..numerics._types import Array, Rng
+from ..processes._base import Process
+from ..processes._field import Field
+from ..samplers._probit_chain import Draw
+from ._forecast import Forecast
+from ._indexed import Law
+from ._indexed_methods import IndexedMixture
+from ._mixture import BaseMixture
+from ._placement import choose_process
+
+
+class ProbitPredictions(IndexedMixture):
+    """Each level of each kept draw has an owner: its cluster, or -1."""
+
+    _owners: list[Array]
+
+    def _make_process(self, has_index: bool, has_groups: bool) -> Process:
+        return clone(choose_process(self.process, has_index, has_groups))
+
+    def _draws(self) -> list[Draw]:
+        return [Draw(*parts) for chain in self._mixtures for parts in chain]
+
+    def _forecast(self, data: Data, field: Field) -> Forecast:
+        return Forecast(self._draws(), field, self._places(data))
+
+    def _parts(self, data: Data) -> Iterator[tuple[Array, Array, Array | None]]:
+        forecast = self._forecast(data, self._field())
+        for draw, weights in forecast:
+            yield draw.predictives, weights / len(forecast.draws), forecast.columns
+
+    def _log_density(self, data: Data) -> Array:
+        return np.concatenate(
+            [BaseMixture._log_density(self, part) for part, _ in self._blocks(data)]
+        )
+
+    def _laws(self, blank: Data) -> Iterator[list[Law]]:
+        atoms = np.concatenate([draw.predictives for draw in self._draws()])
+        for block, forecast in self._blocks(blank, 4 * len(atoms) * blank.values.shape[1] ** 2):
+            weights = np.concatenate([weights for _, weights in forecast]).T[forecast.columns]
+            yield [Law(self._likelihood, block, atoms, weights / len(forecast.draws))]
+
+    def _cluster_scores(self, data: Data, owners: list[Array] | None = None) -> Array:
+        owners, scores = owners or self._owners, []
+        count = max(part.max() for part in owners) + 1
+        for block, forecast in self._blocks(data):
+            rows, total = (
+                self._likelihood._rows(block),
+                np.full((len(block.values), count), -np.inf),
+            )
+            for (draw, weights), part in zip(forecast, owners, strict=True):
+                if len(levels := np.flatnonzero(part >= 0)):
+                    floored = np.maximum(weights[levels], 1e-300)  # so that no row is in no cluster
+                    fits = mixture_log_density(
+                        rows, draw.predictives[levels], floored, part[levels], forecast.columns
+                    )
+                    np.logaddexp(total[:, : fits.shape[1]], fits, out=total[:, : fits.shape[1]])
+            scores.append(total)
+        return np.concatenate(scores)
+
+    def _draw_values(self, rng: Rng, blank: Data, repeats: int = 1) -> Array:
+        out = []
+        for block, forecast in self._blocks(blank, repeats * blank.values.shape[1]):
+            rows = np.repeat(np.arange(len(block.values)), repeats)
+            chosen, picks = rng.integers(len(forecast.draws), size=len(rows)), np.empty_like(rows)
+            starts = np.cumsum([0] + [len(draw.predictives) for draw in forecast.draws])
+            for j in np.unique(chosen):
+                own = chosen == j
+                below = forecast.mean_weights(forecast.draws[j])[:-1].cumsum(axis=0)
+                picks[own] = starts[j] + (
+                    below[:, forecast.columns[rows[own]]] <= rng.random(own.sum())
+                ).sum(axis=0)
+            atoms = np.concatenate([draw.predictives for draw in forecast.draws])
+            out.append(self._likelihood._complete(rng, block.take(rows), atoms, picks))
+        return np.concatenate(out).reshape(len(blank.values), repeats, -1)

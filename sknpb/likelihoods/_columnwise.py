@@ -1,0 +1,44 @@
+"""A copy of a likelihood for each column."""
+
+import numpy as np
+from sklearn.base import clone
+
+from ..numerics._types import Array
+from ._base import Data, Likelihood
+
+
+class Columnwise:
+    """It encodes and decodes as a likelihood does, but the columns share no parameter or scale."""
+
+    def __init__(self, likelihood: Likelihood, X: Array, exposure: Array | None) -> None:
+        self._takes_symbols, self._takes_covariates = False, False
+        self._takes_counts, self._takes_exposure = (
+            likelihood._takes_counts,
+            likelihood._takes_exposure,
+        )
+        self.parts = [clone(likelihood) for _ in range(X.shape[1])]
+        for j, part in enumerate(self.parts):
+            if np.ndim(mean := getattr(part, "mean", 0.0)):
+                part.set_params(mean=np.broadcast_to(mean, X.shape[1])[j])
+            part._bind(X[:, [j]], exposure, "full")
+
+    def split(self, data: Data) -> list[tuple[Likelihood, Data]]:
+        """Pair each column with its likelihood."""
+        return [
+            (part, data._replace(values=data.values[:, [j]])) for j, part in enumerate(self.parts)
+        ]
+
+    def _encode(self, X: Array, exposure: Array | None) -> Data:
+        if self._takes_counts:  # they are not scaled, and an error should name the right column
+            return self.parts[0]._encode(X, exposure)
+        return Data(
+            np.hstack([part._encode(X[:, [j]], None).values for j, part in enumerate(self.parts)])
+        )
+
+    def _decode(self, values: Array) -> Array:
+        return np.concatenate(
+            [part._decode(values[..., [j]]) for j, part in enumerate(self.parts)], axis=-1
+        )
+
+    def _log_jacobian(self, data: Data) -> Array:
+        return np.sum([part._log_jacobian(column) for part, column in self.split(data)], axis=0)

@@ -1,0 +1,177 @@
+"""A standard Gaussian process with its sites in order from coarse to fine.
+
+Its precision is R'R for a lower triangular R, so R times a path gives independent *innovations*,
+the first of which settle the path's broad shape and the last its detail.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from sklearn.base import clone
+from sklearn.gaussian_process.kernels import Exponentiation, Kernel
+
+from .._checks import is_auto
+from .._index import standardiser
+from ..numerics import _linalg as la
+from ..numerics._jit import jit
+from ..numerics._types import Array
+from . import _sparse
+from ._correlation import SHAPE
+from ._dense_field import DenseField
+from ._gaussian_process import GaussianProcess
+from ._places import Places
+from ._sparse import Sparse
+from ._vecchia_field import VecchiaField, rounds, scattered_order
+
+# A bump covers about so many of the sites that are as coarse as its own.
+_BUMP_WIDTH = 2.5
+
+
+class _Normalised(Exponentiation):
+    """The correlation function of a kernel."""
+
+    def __call__(self, X: Array, Y: Array | None = None, eval_gradient: bool = False) -> Array:
+        first, second = (np.sqrt(self.kernel.diag(Z)) for Z in (X, X if Y is None else Y))
+        return self.kernel(X, Y) / first[:, None] / second
+
+    def diag(self, X: Array) -> Array:
+        return np.ones(len(X))
+
+
+def standardise(process: Any) -> GaussianProcess:
+    """Return a copy of the user's process with standard normal margins."""
+    if not isinstance(process, GaussianProcess):
+        raise ValueError(
+            f"Latent sticks need a process with one law at every site: a GaussianProcess; got "
+            f"{process!r}. For the other processes, use PSBPMixture or PSBPRegressor."
+        )
+    for name, value in (("mean", 0), ("variance", 1)):
+        given = getattr(process, name)
+        if not (is_auto(given) or given == value) or getattr(process, f"{name}_prior") is not None:
+            raise ValueError(
+                f"The latent process has mean 0 and variance 1, so its {name} and {name}_prior "
+                "can have no effect. Leave them at their defaults."
+            )
+    copy = clone(process).set_params(mean=0.0, variance=1.0)
+    if isinstance(copy.kernel, Kernel):
+        copy.kernel = _Normalised(copy.kernel, 1)
+    return copy
+
+
+class Bumps(NamedTuple):
+    """Tents over the sites, in compressed rows. Those of one width run between two `edges`."""
+
+    edges: Array
+    starts: Array
+    sites: Array
+    heights: Array
+
+
+class Columns(NamedTuple):
+    """The columns of a root: each entry's row, and its place among the root's entries."""
+
+    starts: Array
+    rows: Array
+    places: Array
+
+
+@jit
+def _inverse_root(matrix: Array, n: int) -> Array:
+    out = np.empty(len(matrix))
+    la.cholesky(matrix, n)
+    la.scaled_inverse(matrix, 1.0, out, n)
+    return out
+
+
+@jit
+def _bridges(gaps: Array, length: float) -> Array:
+    """Whiten each site of an exponential process by its two neighbours, at these distances."""
+    out = np.empty((len(gaps), 3))
+    for i in range(len(gaps)):
+        left, right = -np.expm1(-gaps[i, 0] / length), -np.expm1(-gaps[i, 1] / length)
+        first, second = left * (2 - left), right * (2 - right)
+        both = first + second - first * second
+        scale = np.sqrt(both / (first * second))
+        out[i, 0], out[i, 1] = (
+            -scale * (1 - left) * second / both,
+            -scale * (1 - right) * first / both,
+        )
+        out[i, 2] = scale
+    return out.ravel()
+
+
+def _time_neighbours(order: Array) -> Array:
+    """Return the nearest earlier position on each side in time, or the position itself."""
+    near = np.repeat(np.arange(len(order))[:, None], 3, axis=1)
+    for start, stop in rounds(len(order)):
+        earlier, own = np.argsort(order[:start]), np.arange(start, stop)
+        after = np.searchsorted(order[earlier], order[start:stop])
+        near[own, 0] = np.where(after > 0, earlier[after - 1], own)
+        near[own, 1] = np.where(after < start, earlier[after % start], own)
+        same = own[1:][after[1:] == after[:-1]]  # a round is sorted, so its last site is nearer
+        near[same, 0] = same - 1
+    return near
+
+
+class Ladder:
+    """`order` lists the sites of the process's `field` from coarse to fine.
+
+    `sites` holds each row's position in that order.
+    """
+
+    def __init__(self, process: GaussianProcess, places: Places) -> None:
+        self.field = field = process._bind(places)
+        self.n = n = field.n_sites
+        self.order = np.arange(n) if isinstance(field, VecchiaField) else scattered_order(n)
+        self.sites = np.argsort(self.order)[field.sites]
+        self.points = np.empty((n, places.points.shape[1]))
+        self.points[self.sites] = places.points
+        self.entries: Callable[[Array], Array]
+        if isinstance(field, VecchiaField):
+            self.pattern, self.entries = field.pattern, field.root_entries
+        elif isinstance(field, DenseField):
+            starts, every = np.arange(n + 1).cumsum(), np.arange(n)[None]
+            self.pattern = _sparse.make_sparse(starts, np.tril_indices(n)[1], np.empty(0))
+            self.entries = lambda values: _inverse_root(
+                field.correlation.blocks(values, self.points, every)[0], n
+            )
+        else:
+            near, times = _time_neighbours(self.order), self.points[:, 0]
+            gaps = np.abs(times[near[:, :2]] - times[:, None])
+            gaps[gaps == 0] = np.inf
+            self.pattern = _sparse.make_sparse(3 * np.arange(n + 1), near.ravel(), np.empty(0))
+            self.entries = lambda values: _bridges(gaps, values[SHAPE])
+
+    @functools.cached_property
+    def columns(self) -> Columns:
+        """The root's pattern, column by column."""
+        pattern: Sparse = self.pattern
+        places = np.argsort(pattern.columns, kind="stable")
+        starts = np.append(0, np.bincount(pattern.columns, minlength=self.n).cumsum())
+        rows = np.repeat(np.arange(self.n), np.diff(pattern.starts))[places]
+        return Columns(*(part.astype(np.uint32) for part in (starts, rows, places)))
+
+    @functools.cached_property
+    def tree(self) -> KDTree:
+        """The sites, with their columns on one scale."""
+        return KDTree(self.points / standardiser(self.points)[1])
+
+    @functools.cached_property
+    def bumps(self) -> Bumps:
+        """First the single sites, and then a tent on each site that is as wide as it is coarse."""
+        sites, heights = [np.arange(self.n)[:, None]], [np.ones((self.n, 1))]
+        for start, stop in rounds(self.n):
+            count = min(self.n, int(_BUMP_WIDTH * self.n / start))
+            distances, near = self.tree.query(self.tree.data[start:stop], np.arange(1, count + 1))
+            sites.append(near)
+            heights.append(1 - distances / (distances[:, -1:] * (1 + 1 / count) + 1e-300))
+        sizes = np.concatenate([np.full(len(part), part.shape[1]) for part in sites])
+        return Bumps(
+            np.cumsum([0, *map(len, sites)]),
+            np.append(0, sizes.cumsum()),
+            np.concatenate([part.ravel() for part in sites]).astype(np.uint32),
+            np.concatenate([part.ravel() for part in heights]).astype(np.float32),
+        )

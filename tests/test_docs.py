@@ -67,6 +67,20 @@ def test_motorcycle(tmp_path, monkeypatch):
     assert widths[30] > 5 * widths[5] and table["50%"][20] < -80
 
 
+def test_volatility_regimes(tmp_path, monkeypatch):
+    path = run_plot("volatility_regimes.py", tmp_path, monkeypatch)["path"]
+    assert len(path) == 520 and path["upper"]["2005"].mean() < path["lower"]["2001"].mean()
+
+
+def test_two_maps(tmp_path, monkeypatch):
+    assert run_plot("two_maps.py", tmp_path, monkeypatch)["interval"][0] > 0.3
+
+
+def test_tiles(tmp_path, monkeypatch):
+    few, _, many = run_plot("tiles.py", tmp_path, monkeypatch)["draws"].values()
+    assert (few.latent == many.latent).all() and len(set(many.labels)) > 3 * len(set(few.labels))
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_copy_number(named, tmp_path, monkeypatch):
     arguments = ["--seg", str(tmp_path / "out.seg")]

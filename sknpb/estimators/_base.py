@@ -208,6 +208,9 @@ class BaseChainEstimator(BaseEstimator, ABC):
     def _make_likelihood(self) -> Likelihood:
         return make_likelihood(self.likelihood)
 
+    def _covariance_types(self, likelihood: Likelihood) -> tuple[str, ...]:
+        return likelihood._covariance_types
+
     def _doubt(self, *, strict: bool = False) -> str | None:
         """Say how the chains disagree, if they do. A default run aims to pass when `strict`."""
         return disagreement(self.posterior_.trace)
@@ -216,7 +219,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
         likelihood = self._likelihood = self._make_likelihood()
         name = type(likelihood).__name__
         # The default stands for "whatever this likelihood has".
-        choices = dict.fromkeys(("full", *likelihood._covariance_types))
+        choices = dict.fromkeys(("full", *self._covariance_types(likelihood)))
         check_choice(self.covariance_type, f"With the {name} likelihood, covariance_type", choices)
         values, structure, self._layout = read_rows(
             self, X, keywords, None, likelihood._takes_symbols

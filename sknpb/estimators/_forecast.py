@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.utils import Bunch
 
 from ..numerics._types import Array
@@ -10,6 +11,12 @@ from ..processes._field import Field
 from ..processes._moments import break_sticks
 from ..processes._places import Places
 from ..samplers._probit_chain import Draw
+
+
+def even_noise(n_draws: int, width: int) -> Array:
+    """Return fixed normal noise by draw, each of whose columns covers the quantiles evenly."""
+    quantiles = ndtri((np.arange(n_draws) + 0.5) / n_draws)
+    return np.random.default_rng(0).permuted(np.tile(quantiles, (width, 1)), axis=1).T[..., None]
 
 
 class Forecast:
@@ -39,10 +46,10 @@ class Forecast:
 
         All places share one fixed noise, so a band is smooth and owes nothing to the other rows.
         """
-        rng = np.random.default_rng(0)
-        for draw in self.draws:
+        noises = even_noise(len(self.draws), max(len(draw.means) for draw in self.draws))
+        for draw, noise in zip(self.draws, noises, strict=True):
             mean, variance = self._probits(draw)
-            yield draw, break_sticks(mean + np.sqrt(variance) * rng.standard_normal((len(mean), 1)))
+            yield draw, break_sticks(mean + np.sqrt(variance) * noise[: len(mean)])
 
 
 def band(values: Array, coverage: float) -> Bunch:

@@ -136,6 +136,9 @@ class LaSBPMixture(LatentOutputs):
             )
         return likelihood
 
+    def _covariance_types(self, likelihood: Likelihood) -> tuple[str, ...]:
+        return ("diag",)  # each column has its own copy
+
     def _make_process(self, has_index: bool, has_groups: bool) -> Process:
         if has_groups:
             raise ValueError("Latent sticks have no use for groups. Drop them, or use PSBPMixture.")

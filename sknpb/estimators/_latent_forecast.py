@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from ..numerics._types import Array
 from ..processes._field import Field
 from ..processes._places import Places
+from ._forecast import even_noise
 
 # With several columns, each draw stands for so many values of what their surfaces share.
 _SHARED_POINTS = 4
@@ -112,10 +113,7 @@ class LatentForecast:
 
         All places share one fixed noise, so a band is smooth and owes nothing to the other rows.
         """
-        rng = np.random.default_rng(0)
-        for draw in self.draws:
+        noises = even_noise(len(self.draws), len(self.draws[0].columns))
+        for draw, noise in zip(self.draws, noises, strict=True):
             means, variances = self.paths(draw)
-            yield (
-                draw,
-                draw.mixing @ (means + np.sqrt(variances) * rng.standard_normal((len(means), 1))),
-            )
+            yield draw, draw.mixing @ (means + np.sqrt(variances) * noise)

@@ -1,5 +1,6 @@
 """How the draws of a latent stick-breaking mixture predict rows."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -16,15 +17,18 @@ from ._indexed_methods import IndexedMixture
 from ._latent_forecast import LatentDraw, LatentForecast, read_draw
 
 
-def _log_mix(fits: Array, weights: Array, members: Array | None = None) -> Array:
-    """Return the log of the weighted sum over levels, or over each regime's member levels."""
-    with np.errstate(divide="ignore"):
-        joint = fits + np.log(weights)
-        high = joint.max(axis=1, keepdims=True)
-        chances = np.exp(joint - high)
-        return high + np.log(
-            chances.sum(axis=1, keepdims=True) if members is None else chances @ members
-        )
+def _log_mix(fits: Array, weights: Array) -> Array:
+    """Return, as a column, the log of the weighted sum over levels."""
+    joint = fits + np.log(weights + 1e-300)  # so that no row is in no regime
+    high = joint.max(axis=1, keepdims=True, initial=-1e300)
+    return high + np.log(np.exp(joint - high).sum(axis=1, keepdims=True) + 1e-300)
+
+
+def _log_mixes(fits: Array, weights: Array, bounds: Array) -> Array:
+    """Do so for the levels of each regime."""
+    return np.hstack(
+        [_log_mix(fits[:, a:b], weights[:, a:b]) for a, b in itertools.pairwise(bounds)]
+    )
 
 
 class LatentPredictions(IndexedMixture):
@@ -77,34 +81,33 @@ class LatentPredictions(IndexedMixture):
             found.append(logsumexp(fits, axis=0) - np.log(len(fits)))
         return np.concatenate(found)
 
-    def _members(self, j: int, draw: LatentDraw) -> Array:
-        regimes = np.searchsorted(self._edges[j], self._sign * draw.columns[j].atoms)
-        return (regimes[:, None] == np.arange(len(self._edges[j]) + 1)).astype(float)
+    def _bounds(self, j: int, draw: LatentDraw) -> Array:
+        """Return where each regime's levels begin, and where the last one's end."""
+        return np.searchsorted(
+            self._sign * draw.columns[j].atoms, [-np.inf, *self._edges[j], np.inf]
+        )
 
     def _site_scores(self, data: Data, combinations: Array | None) -> list[Array]:
         """Score each combination of regimes, or else each column's. A site's rows count as one."""
         sites = self._places(data).distinct()[1]
         order, found = np.argsort(sites, kind="stable"), []
-        bounds = np.searchsorted(sites[order], np.arange(0, sites.max() + 1, 2**14)[1:])
+        splits = np.searchsorted(sites[order], np.arange(0, sites.max() + 1, 2**14)[1:])
         field = self._field()
-        for block in (data.take(part) for part in np.split(order, bounds)):
+        for block in (data.take(part) for part in np.split(order, splits)):
             forecast, rows, totals = self._forecast(block, field), self._rows(block), None
             n = len(forecast.columns)
             pooling = sparse.csr_array((np.ones(n), (forecast.columns, np.arange(n))))
             for draw, cases in forecast.products():
                 fits = [pooling @ part for part in self._fits(rows, draw)]
-                members = [self._members(j, draw) for j in range(len(fits))]
+                bounds = [self._bounds(j, draw) for j in range(len(fits))]
                 for case in cases:
-                    parts = list(map(_log_mix, fits, case, members))
+                    parts = list(map(_log_mixes, fits, case, bounds))
                     if combinations is not None:
                         pairs = zip(parts, combinations.T, strict=True)
                         parts = [np.sum([x[:, k] for x, k in pairs], axis=0)]
                     totals = parts if totals is None else list(map(np.logaddexp, totals, parts))
             found.append(totals)
-        # No row may be in no cluster, as it could if its regimes never met in the fit.
-        return [
-            np.maximum(np.concatenate(part), -1e300)[sites] for part in zip(*found, strict=True)
-        ]
+        return [np.concatenate(part)[sites] for part in zip(*found, strict=True)]
 
     def _regime_scores(self, data: Data) -> list[Array]:
         return self._site_scores(data, None)
@@ -113,16 +116,24 @@ class LatentPredictions(IndexedMixture):
         return self._site_scores(data, self._combinations)[0]
 
     def _describe_regimes(self, forecast: LatentForecast, j: int, seen: Array) -> Array:
-        """Return the mean and the variance of a row in each of a column's regimes."""
-        part, rows = self._likelihood.parts[j], np.bincount(forecast.columns)
-        totals = np.zeros((3, len(self._edges[j]) + 1))
+        """Return the mean and the variance of a row in each of a column's regimes.
+
+        They are medians over draws and rows, since an outlier's level joins the nearest regime.
+        """
+        part, rows, lines = self._likelihood.parts[j], np.bincount(forecast.columns), []
         for draw, levels in zip(forecast.draws, seen, strict=True):
             means, variances, _ = part._moments(draw.columns[j].laid_out)
-            sizes = np.bincount(levels, rows, len(means))
-            totals += (
-                sizes * [np.ones(len(means)), means.ravel(), variances.ravel()]
-            ) @ self._members(j, draw)
-        return totals[1:] / np.maximum(totals[0], 1e-300)
+            regimes = np.searchsorted(self._edges[j], self._sign * draw.columns[j].atoms, "right")
+            lines.append(
+                [means.ravel(), variances.ravel(), regimes, np.bincount(levels, rows, len(means))]
+            )
+        table, found = np.hstack(lines), np.zeros((2, len(self._edges[j]) + 1))
+        for regime in np.unique(table[2]).astype(int):
+            own = table[:, table[2] == regime]
+            found[:, regime] = np.quantile(
+                own[:2], 0.5, axis=1, weights=own[3] + 1e-300, method="inverted_cdf"
+            )
+        return found
 
     def _laws(self, blank: Data) -> Iterator[list[Law]]:
         draws, q = self._draws(), blank.values.shape[1]

@@ -75,7 +75,7 @@ def _start_column(rng: Rng, column: Column, near: Array, guess: Array | None) ->
         totals = [np.bincount(guess, line)[guess] for line in rows.statistics()]
         heights = regimes.sign * rows.estimate(np.array(totals))
     # Clear regimes leave ties, which the neighbours' heights break smoothly.
-    around = heights[near].mean(axis=1) if near.size else heights
+    around = np.median(heights[near], axis=1) if near.size else heights
     order = np.lexsort([rng.random(n), heights + 0.1 * around])
     surface, seeds = np.empty(n), seed_labels(rng, heights[order, None], most=most)
     surface[order] = ndtri((np.arange(n) + 0.5) / n)
@@ -84,6 +84,7 @@ def _start_column(rng: Rng, column: Column, near: Array, guess: Array | None) ->
     regimes.cuts[:count] = ndtri(np.minimum(edges[1:] / n, 1 - 0.25 / n))
     atoms = rows.estimate(np.add.reduceat(rows.statistics()[:, order], edges[:-1], axis=1))
     regimes.atoms[:count] = regimes.sign * (np.sort(regimes.sign * atoms) + 1e-6 * np.arange(count))
+    rows.suit(rng, regimes.atoms[np.searchsorted(regimes.cuts[: count - 1], surface, "right")])
     return surface, count
 
 

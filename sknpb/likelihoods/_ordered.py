@@ -113,6 +113,16 @@ class Ordered(ABC):
     def update(self, rng: Rng, atoms: Array) -> None:  # noqa: B027
         """Redraw `own`, given each site's atom."""
 
+    def suit(self, rng: Rng, atoms: Array) -> None:
+        """Bring what is learned in line with a chain's first atoms, however far apart they are."""
+        self.update(rng, atoms)
+        if self.laws[1, 0]:
+            self.base[1] = self._spread(np.unique(atoms))
+
+    def _spread(self, atoms: Array) -> float:
+        """Return a second parameter under which the base measure reaches all these atoms."""
+        return min(self.base[1], self.base[0] / math.exp(atoms.max()))
+
     def traced(self) -> Array:
         """Return `base` and `own` in the user's units."""
         return np.append(self.base, self.own)
@@ -252,6 +262,9 @@ class OrderedMeans(Ordered):
         return np.array(
             [centre + scale * self.base[0], *(scale**2 * np.array([self.base[1], self.own]))]
         )
+
+    def _spread(self, atoms: Array) -> float:
+        return max(self.base[1], float(np.square(atoms - self.base[0]).mean()))
 
     def quantiles(self, log_masses: Array, upper: bool) -> Array:
         """Return the atoms with these log masses of the base measure above them, or below."""

@@ -38,7 +38,7 @@ def test_regimes_and_surfaces(fitted):
     assert (level.upper - level.lower)[0] < 1 and (level.upper - level.lower)[2] > 4
     far = fitted.predict_latent([1e7])
     np.testing.assert_allclose(
-        [far.lower, far.mean, far.upper], [[[-1.64]], [[0]], [[1.64]]], atol=0.4
+        [far.lower, far.mean, far.upper], [[[-1.64]], [[0]], [[1.64]]], atol=0.1
     )
 
 
@@ -48,6 +48,24 @@ def test_far_away_is_the_common_marginal(fitted):
     far = np.exp(fitted.score_samples(GRID[:, None], index=np.full(len(GRID), 1e9)))
     np.testing.assert_allclose(far, marginal.mean[:, 0], rtol=1e-6)
     assert (marginal.lower <= marginal.upper).all()
+
+
+@pytest.mark.parametrize("wild", [-1e3, 1e4])
+@pytest.mark.parametrize("likelihood", ["gaussian", "poisson"])
+def test_an_outlier_changes_no_regime(likelihood, wild):
+    means = np.array([20.0, 80, 200])
+    rows = np.random.default_rng(0).poisson(means[STEPS]).astype(float)[:, None]
+    rows[7] = wild**2 if likelihood == "poisson" else 10 * wild
+    model = quick(likelihood=likelihood).fit(rows, index=TIME)
+    np.testing.assert_allclose(model.means_[model.labels_[[20, 60, 100]], 0], means, rtol=0.15)
+
+
+def test_regimes_that_never_met_get_the_nearest_cluster():
+    rows = np.random.default_rng(0).normal(np.repeat([[0.0] * 3, [1000] * 3], 30, axis=0))
+    model = quick(n_draws=16, n_warmup=32, covariance_type="diag").fit(rows, index=range(60))
+    np.testing.assert_array_equal(
+        model.predict([[1e3, 1e3, 0], [0, 0, 1e3]], index=[70, 71]), [1, 0]
+    )
 
 
 def test_decreasing_order():
@@ -141,6 +159,7 @@ def test_truncation(monkeypatch):
         ({"likelihood": "student-t"}, "have no order"),
         ({"process": RandomWalk()}, "a GaussianProcess"),
         ({"process": GaussianProcess(variance=2.0)}, "variance 1"),
+        ({"covariance_type": "spherical"}, "covariance_type must be"),
         ({"order": "up"}, "order must be"),
         ({"concentration": -1}, "positive number"),
         ({"concentration": 1, "concentration_prior": (1, 1)}, "no effect"),

@@ -58,11 +58,11 @@ def quantile_above(mass: float) -> float:
 
 
 @numba.njit
-def log_range(z: np.ndarray, length: float) -> float:
+def log_range(z: np.ndarray, length: float, mean_range: float) -> float:
     """Return the log density of the latent path and of the log of its range."""
     noise, errors = -math.expm1(-2 / length), z[1:] - math.exp(-1 / length) * z[:-1]
     fit = -0.5 * (len(errors) * math.log(noise) + (errors**2).sum() / noise)
-    return fit + math.log(length) - length / 5
+    return fit + math.log(length) - length / mean_range
 
 
 @numba.njit
@@ -106,7 +106,9 @@ def draw_sites(
 
 
 @numba.njit
-def single_site(rng: np.random.Generator, returns: np.ndarray, n_sweeps: int) -> np.ndarray:
+def single_site(
+    rng: np.random.Generator, returns: np.ndarray, mean_range: float, n_sweeps: int
+) -> np.ndarray:
     """Run the paper's steps 1 to 5, with the atoms' missing factor; trace the watched values."""
     n, length, concentration, rate, mean = len(returns), 20.0, 1.0, TYPICAL, 0.0
     z, labels, trace = np.zeros(n), np.zeros(n, np.int64), np.empty((2, n_sweeps))
@@ -153,7 +155,9 @@ def single_site(rng: np.random.Generator, returns: np.ndarray, n_sweeps: int) ->
         precision = 1 / MEAN_VARIANCE + weights.sum()
         mean = rng.normal((weights * returns).sum() / precision, precision**-0.5)
         other = length * math.exp(0.15 * rng.normal())
-        if math.log(rng.random()) < log_range(z, other) - log_range(z, length):
+        if math.log(rng.random()) < log_range(z, other, mean_range) - log_range(
+            z, length, mean_range
+        ):
             length = other
         trace[0, sweep], trace[1, sweep] = length, concentration
     return trace
@@ -185,16 +189,17 @@ def compare_with_paper(returns: np.ndarray) -> None:
         print("|", " | ".join([*cells, f"{max(r_hats[x] for x in WATCHED):.3f}"]), "|", flush=True)
 
 
-def compare_samplers(returns: np.ndarray, n_sweeps: int) -> None:
+def compare_samplers(returns: np.ndarray, mean_range: float, n_sweeps: int) -> None:
     """Print effective samples a second, warm-up included, from four chains on one thread."""
-    rng, model = np.random.default_rng(0), paper_model().set_params(n_draws=2048)
-    single_site(rng, returns, 2)
+    rng, model = np.random.default_rng(0), paper_model(mean_range).set_params(n_draws=4096)
+    single_site(rng, returns, mean_range, 2)
     paper_model().fit(returns[:20, None], index=range(20))  # these two compile
     start = time.perf_counter()
     ours = model.fit(returns[:, None], index=range(len(returns))).posterior_.trace
     middle = time.perf_counter()
     peer = np.stack(
-        [single_site(rng, returns, n_sweeps)[:, n_sweeps // 10 :] for _ in range(4)], axis=1
+        [single_site(rng, returns, mean_range, n_sweeps)[:, n_sweeps // 10 :] for _ in range(4)],
+        axis=1,
     )
     seconds = middle - start, time.perf_counter() - middle
     print(
@@ -220,12 +225,14 @@ def main() -> None:
     """Print the tables that are asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=["paper", "samplers"])
-    parser.add_argument("--sweeps", type=int, default=200_000, help="of each of the peer's chains")
+    parser.add_argument("--sweeps", type=int, default=60_000, help="of each of the peer's chains")
     args, returns = parser.parse_args(), load()
     if "paper" in args.parts:
         compare_with_paper(returns)
     if "samplers" in args.parts:
-        compare_samplers(returns, args.sweeps)
+        for mean_range in (5.0, 100.0):
+            print(f"\nWith a prior mean range of {mean_range:g} weeks")
+            compare_samplers(returns, mean_range, args.sweeps)
 
 
 if __name__ == "__main__":

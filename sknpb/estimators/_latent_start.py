@@ -106,7 +106,7 @@ def start_latent(
     chain.start(np.array([surface for surface, _ in starts]), [count for _, count in starts])
     # Normal scores are rough. Under a free range they would look like white noise, and stay so.
     moves = chain.moves
-    chain.moves = moves._replace(shapes=0, warps=0)
+    chain.moves = moves._replace(shapes=0, warps=0, ranges=(0, 0))
     Pacer(chain, monitor, counted=False).discard(_SETTLING_SWEEPS)
     chain.moves = moves
     return chain

@@ -117,7 +117,7 @@ class LatentStickBreaking(BaseEstimator):
         )
         latent = field.draw_prior(rng, 1)[0, field.sites]
         atoms = self._atoms(rng.standard_exponential(shapes.shape[1] + 1))
-        left = -draw_gaps(rng, *shapes).cumsum()
+        left = -draw_gaps(rng, shapes).cumsum()
         labels, weights = (
             np.searchsorted(-ndtri_exp(left), latent, "right"),
             -np.diff(np.exp(left), prepend=1, append=0),

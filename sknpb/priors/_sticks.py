@@ -53,12 +53,10 @@ def check_sticks(owner: Any) -> Sticks:
     return Sticks(np.array(values), np.array(laws, dtype=float), np.array(padded))
 
 
-def draw_gaps(rng: Rng, a: Array, b: Array) -> Array:
-    """Draw -log(1 - v) for v from Beta(a, b), with no underflow for small parameters."""
-    first, second = (
-        np.log(rng.gamma(x + 1)) - rng.standard_exponential(x.shape) / x for x in (a, b)
-    )
-    return np.logaddexp(first - second, 0.0)
+def draw_gaps(rng: Rng, shapes: Array) -> Array:
+    """Draw -log(1 - v) for beta v with two lines of parameters, even for tiny ones."""
+    logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
+    return np.logaddexp(logs[0] - logs[1], 0.0)
 
 
 def check_partials(correlation: Any, q: int) -> Array | None:

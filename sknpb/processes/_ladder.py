@@ -5,6 +5,7 @@ the first of which settle the path's broad shape and the last its detail.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from sklearn.gaussian_process.kernels import Exponentiation, Kernel
 from .._checks import is_auto
 from .._index import standardiser
 from ..numerics import _linalg as la
-from ..numerics._jit import jit
+from ..numerics._jit import inline, jit
+from ..numerics._special import exp_negative
 from ..numerics._types import Array
 from . import _sparse
 from ._correlation import SHAPE
@@ -86,21 +88,40 @@ def _inverse_root(matrix: Array, n: int) -> Array:
     return out
 
 
+class Bridges(NamedTuple):
+    """In time, each site's nearest earlier one on each side, or itself at an infinite gap."""
+
+    near: Array
+    gaps: Array  # a line for each side
+
+
+@inline
+def _loss(x: float) -> float:
+    """Return 1 - exp(-x). Unlike expm1, loops over it vectorise."""
+    return x * (1 - x * (0.5 - x * (1 / 6 - x / 24))) if x < 1e-3 else 1 - exp_negative(-x)
+
+
 @jit
-def _bridges(gaps: Array, length: float) -> Array:
-    """Whiten each site of an exponential process by its two neighbours, at these distances."""
-    out = np.empty((len(gaps), 3))
-    for i in range(len(gaps)):
-        left, right = -np.expm1(-gaps[i, 0] / length), -np.expm1(-gaps[i, 1] / length)
-        first, second = left * (2 - left), right * (2 - right)
-        both = first + second - first * second
-        scale = np.sqrt(both / (first * second))
-        out[i, 0], out[i, 1] = (
-            -scale * (1 - left) * second / both,
-            -scale * (1 - right) * first / both,
-        )
-        out[i, 2] = scale
-    return out.ravel()
+def bridge_laws(bridges: Bridges, length: float, out: Array) -> None:
+    """Write each site's weights on its two neighbours, and the deviation that they leave."""
+    for side in range(2):
+        gaps, line = bridges.gaps[side], out[side]
+        for i in range(len(gaps)):
+            line[i] = _loss(gaps[i] * (1 / length))
+    lefts, rights, deviations = out[0], out[1], out[2]
+    for i in range(len(lefts)):
+        first, second = lefts[i] * (2 - lefts[i]), rights[i] * (2 - rights[i])
+        inverse = 1 / (first + second - first * second)
+        lefts[i], rights[i] = (1 - lefts[i]) * second * inverse, (1 - rights[i]) * first * inverse
+        deviations[i] = math.sqrt(first * second * inverse)
+
+
+def _bridge_entries(bridges: Bridges, values: Array) -> Array:
+    laws = np.empty((3, len(bridges.near)))
+    bridge_laws(bridges, values[SHAPE], laws)
+    return (
+        np.column_stack([-laws[0], -laws[1], np.ones(laws.shape[1])]) / laws[2, :, None]
+    ).ravel()
 
 
 def _time_neighbours(order: Array) -> Array:
@@ -130,6 +151,7 @@ class Ladder:
         self.points = np.empty((n, places.points.shape[1]))
         self.points[self.sites] = places.points
         self.entries: Callable[[Array], Array]
+        self.bridges: Bridges | None = None
         if isinstance(field, VecchiaField):
             self.pattern, self.entries = field.pattern, field.root_entries
         elif isinstance(field, DenseField):
@@ -143,7 +165,8 @@ class Ladder:
             gaps = np.abs(times[near[:, :2]] - times[:, None])
             gaps[gaps == 0] = np.inf
             self.pattern = _sparse.make_sparse(3 * np.arange(n + 1), near.ravel(), np.empty(0))
-            self.entries = lambda values: _bridges(gaps, values[SHAPE])
+            self.bridges = Bridges(near.astype(np.uint32), np.ascontiguousarray(gaps.T))
+            self.entries = functools.partial(_bridge_entries, self.bridges)
 
     @functools.cached_property
     def columns(self) -> Columns:

@@ -8,12 +8,14 @@ import numpy as np
 
 from ..numerics._types import Array, Rng
 from ..processes import _sparse
+from ..processes._correlation import SHAPE
 from ..processes._hypers import Hypers, accept, draw_step
-from ..processes._ladder import Ladder
+from ..processes._ladder import Bridges, Ladder
 from ._blocked import check_finite
 from ._latent_column import Column
 from ._regimes import ATOM, CUT, HYPER, JUMP, log_sticks
 from ._surfaces import Fits, colour, find_levels, move_bumps
+from ._time_ranges import RangePrior, move_range
 
 # A kept draw drops the levels above this cut, which have less than 3e-7 of the marginal's mass.
 _HIGHEST_CUT = 5.0
@@ -29,6 +31,7 @@ class LatentMoves(NamedTuple):
     ellipses: int = 1
     warps: int = 3
     shapes: int = 3
+    ranges: tuple[int, int] = (0, 0)  # the two compiled moves, for one column in time
 
 
 def mixing_matrix(partials: Array) -> Array:
@@ -71,6 +74,9 @@ class LatentChain:
         self.hypers: Hypers = ladder.field.hypers
         self.moves, self.log_jacobian, q = LatentMoves(), log_jacobian, len(columns)
         self.learns_correlation = partials is None and q > 1
+        if ladder.bridges and q == 1 and self.hypers.shaping:
+            ranges = (32, 12) if ladder.n <= 4000 else (8, 2)
+            self.moves = LatentMoves(ellipses=0, warps=1, shapes=0, ranges=ranges)
         self._diagonal = ladder.pattern.starts[1:] - 1
         self._set_prior(
             np.tile(self.hypers.values, (q, 1)), np.zeros((q, q)) if partials is None else partials
@@ -149,7 +155,7 @@ class LatentChain:
         ladder, prior, rng = self.ladder, self.prior, self.rng
         count = len(ladder.bumps.edges) - 1
         widths = np.append(
-            np.zeros(int(self.moves.sites), np.int64), rng.integers(count, size=self.moves.bumps)
+            np.zeros(int(self.moves.sites), np.int64), rng.permutation(count)[: self.moves.bumps]
         )
         innovations = self._whiten(prior, _mix(prior.unmixing, self.surfaces))
         state = prior.roots, prior.unmixing, innovations, self.surfaces, self.levels
@@ -265,6 +271,17 @@ class LatentChain:
         ):
             self.prior, self.surfaces, regimes.cuts[:count] = new, surfaces, moved
 
+    def _move_range(self, bridges: Bridges) -> None:
+        hyper, values = self.hypers.all[SHAPE], self.prior.shapes[0].copy()
+        prior = RangePrior(hyper.a / hyper.b, 0.0, 1 / hyper.b)
+        if hyper.law == "gamma":
+            prior = RangePrior(hyper.a, hyper.b, 0.0)
+        state = self.fits, self.columns[0].regimes, self.surfaces[0], self.levels[0]
+        values[SHAPE] = move_range(
+            self.rng, bridges, prior, values[SHAPE], *state, self.moves.ranges
+        )
+        self.prior = self._reshaped(0, values)
+
     def _sweep(self) -> None:
         moves, q = self.moves, len(self.columns)
         if moves.sites or moves.bumps:
@@ -278,6 +295,8 @@ class LatentChain:
                 if self.learns_correlation:
                     self._move_prior(None)
         # From here until each column's update, the levels past its occupied ones are stale.
+        if self.ladder.bridges and any(moves.ranges):
+            self._move_range(self.ladder.bridges)
         kinds, levels = np.array(moves.regimes, dtype=np.int64), []
         for j, column in enumerate(self.columns):
             for _ in range(moves.warps):

@@ -23,7 +23,7 @@ class Column:
         """Draw the levels from `count` on from their prior."""
         family, sign, cuts, atoms, hypers, _, schedules = self.regimes
         shapes = hypers[[STICK_SHAPE, CONCENTRATION], None] * schedules[:, count:]
-        left = log_ndtr(-cuts[count - 1]) - draw_gaps(rng, *shapes).cumsum()
+        left = log_ndtr(-cuts[count - 1]) - draw_gaps(rng, shapes).cumsum()
         cuts[count:] = np.maximum(-ndtri_exp(left), cuts[count - 1])
         first, second = map(float, hypers[BASE:])
         beyond = log_beyond(family, float(atoms[count - 1]), first, second, sign > 0)

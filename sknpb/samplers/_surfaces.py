@@ -26,7 +26,7 @@ class Fits(NamedTuple):
 
 
 @inline
-def _find(cuts: Array, value: float, level: int) -> int:
+def find_level(cuts: Array, value: float, level: int) -> int:
     """Return a value's level, searching from a level near it."""
     while level > 0 and value < cuts[level - 1]:
         level -= 1
@@ -49,7 +49,7 @@ def find_levels(fits: Fits, surfaces: Array, levels: Array) -> tuple[float, Arra
         for s in range(surfaces.shape[1]):
             if not abs(surfaces[j, s]) < np.inf:
                 return -np.inf, out
-            level = out[j, s] = _find(cuts, surfaces[j, s], levels[j, s])
+            level = out[j, s] = find_level(cuts, surfaces[j, s], levels[j, s])
             total += pairs[level, 0] * first[s] + pairs[level, 1] * second[s]
     return total, out
 
@@ -74,7 +74,7 @@ def _gain(
     total, cuts, pairs = 0.0, fits.cuts[j], fits.coefficients[j]
     for e in range(len(sites)):
         s, old = sites[e], levels[sites[e]]
-        new = _find(cuts, surface[s] + step * heights[e], old)
+        new = find_level(cuts, surface[s] + step * heights[e], old)
         if new != old:
             total += (pairs[new, 0] - pairs[old, 0]) * fits.statistics[j, 0, s]
             total += (pairs[new, 1] - pairs[old, 1]) * fits.statistics[j, 1, s]
@@ -133,7 +133,7 @@ def move_bumps(
                     angle = low + (high - low) * rng.random()
                 for e in range(len(sites)):
                     surface[sites[e]] += step * heights[e]
-                    own[sites[e]] = _find(fits.cuts[j], surface[sites[e]], own[sites[e]])
+                    own[sites[e]] = find_level(fits.cuts[j], surface[sites[e]], own[sites[e]])
                 for k in range(j, q):
                     for t in range(count):
                         innovations[k, touched[t]] += step * unmixing[k, j] * images[k, touched[t]]

@@ -142,7 +142,11 @@ def test_warm_start_and_jobs_repeat_one_long_run():
     np.testing.assert_array_equal(
         parts.score_samples(X, index=TIME), whole.score_samples(X, index=TIME)
     )
-    assert (parts.fit(X[:150], index=TIME[:150]).labels_ == STEPS[:150]).mean() > 0.95
+
+
+def test_warm_start_on_other_rows(fitted):
+    model = pickle.loads(pickle.dumps(fitted)).set_params(warm_start=True, n_warmup=0, n_draws=16)
+    assert (model.fit(X[:150], index=TIME[:150]).labels_ == STEPS[:150]).mean() > 0.95
 
 
 def test_truncation(monkeypatch):
@@ -189,9 +193,8 @@ def test_regressor():
 def test_regressor_of_counts():
     y = np.random.default_rng(0).poisson(2 * np.array([[1, 9], [4, 3], [12, 1]])[STEPS])
     model = LaSBPRegressor(likelihood="poisson", **SHORT).fit(TIME[:, None], y, exposure=2)
-    np.testing.assert_allclose(
-        model.predict([[20.5], [100.5]], exposure=1), [[1, 9], [12, 1]], rtol=0.3
-    )
+    rates = model.predict(TIME[:, None] + 0.5, exposure=1).reshape(4, 40, 2)[[0, 2], 5:-5]
+    np.testing.assert_allclose(rates.mean(axis=1), [[1, 9], [12, 1]], rtol=0.3)
     cells, at = np.c_[np.arange(150), np.full(150, np.nan)], np.full((150, 1), 100)
     mass = np.exp(model.log_density(at, cells, exposure=3))
     np.testing.assert_allclose(

@@ -99,11 +99,13 @@ def test_geweke(kernel, process, q, increasing):
 @pytest.mark.parametrize(
     "moves",
     [
-        {"warps": 0, "ellipses": 0},
-        {"shapes": 0, "warps": 8, "regimes": (ATOM, HYPER) * 20},
-        {"sites": False, "bumps": 0, "warps": 0},
+        {"warps": 0, "shapes": 3, "ranges": (0, 0)},
+        {"warps": 0, "shapes": 0, "ranges": (8, 0)},
+        {"warps": 0, "shapes": 0, "ranges": (0, 8)},
+        {"shapes": 0, "warps": 8, "ranges": (0, 0), "regimes": (ATOM, HYPER) * 20},
+        {"sites": False, "bumps": 0, "warps": 0, "ellipses": 2},
     ],
-    ids=["ranges", "warps", "ellipses"],
+    ids=["shapes", "compiled-detail", "compiled-stretch", "warps", "ellipses"],
 )
 def test_geweke_with_fewer_moves(moves):
     assert_geweke(LatentCase("rates", **moves), n_steps=20_000)

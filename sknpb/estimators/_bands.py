@@ -8,7 +8,7 @@ from .._checks import check_number
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ._forecast import band, join_bands, mix_moments
-from ._inputs import Rows, check_exposure
+from ._inputs import Rows
 from ._probit_predictions import ProbitPredictions
 
 # The moments that one call returns may hold so many covariances: about 2 GiB with their bands.
@@ -131,9 +131,7 @@ class BandedMixture(ProbitPredictions):
                 f"The {d} by {d} covariances at {n:,} places would take {n * d * d / 2**24:,.1f} "
                 "GiB with their bands. Pass fewer places at a time, or use predict_weights."
             )
-        if exposure is not None and not self._likelihood._takes_exposure:
-            raise ValueError("Only the Poisson likelihood has exposure. Drop exposure=.")
-        blank = self._blank_at(structure, None if exposure is None else check_exposure(exposure, n))
+        blank = self._blank_at(structure, self._optional_exposure(exposure, n))
         found: dict[str, list[Bunch]] = {}
         for block, forecast in self._blocks(blank, len(self._owners) * d * d):
             moments = (

@@ -17,7 +17,7 @@ from ..processes._field import Field
 from ..processes._moments import MOST_LEVELS
 from ..processes._places import Places, make_places
 from . import _placement as placement
-from ._inputs import KEYWORD, read_rows, resolve_keyword
+from ._inputs import KEYWORD, check_exposure, read_rows, resolve_keyword
 from ._mixture import BaseMixture
 
 # Rows are predicted in blocks of at most this many, or of about this many numbers.
@@ -193,6 +193,18 @@ class IndexedCore(BaseMixture):
         if index is None and groups is None:
             return self._fit_structure(np.arange(self._n_rows))
         return self._future_structure(index, groups, None)
+
+    def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Any:
+        try:
+            return super()._guess_labels(values, structure)
+        except ValueError:  # the new places are none of this fit's kind
+            return None
+
+    def _optional_exposure(self, exposure: Any, n: int) -> Array | None:
+        """Check an exposure that may be left out, for rates."""
+        if exposure is not None and not self._likelihood._takes_exposure:
+            raise ValueError("Only the Poisson likelihood has exposure. Drop exposure=.")
+        return None if exposure is None else check_exposure(exposure, n)
 
     def _most_numbers(self) -> int:
         return _MOST_NUMBERS

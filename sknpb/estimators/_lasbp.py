@@ -185,11 +185,8 @@ class LaSBPMixture(LatentOutputs):
         return functools.partial(resume_latent, self._setting(data), saved)
 
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Any:
-        try:
-            labels = super()._guess_labels(values, structure)
-        except ValueError:  # the new places are none of this fit's kind
-            return None
-        return self._combinations[labels]
+        labels = super()._guess_labels(values, structure)
+        return None if labels is None else self._combinations[labels]
 
     def _summarise(self, data: Data) -> None:
         forecast = self._forecast(data, self._field())

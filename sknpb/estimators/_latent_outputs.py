@@ -10,7 +10,7 @@ from ..likelihoods._mixture import mixture_log_density
 from ..likelihoods._ordered import SCALE
 from ..numerics._types import Array
 from ._forecast import band, join_bands
-from ._inputs import Rows, check_exposure
+from ._inputs import Rows
 from ._latent_forecast import Levels
 from ._latent_predictions import LatentPredictions
 
@@ -107,9 +107,7 @@ class LatentOutputs(LatentPredictions):
         table = table.reshape(len(table), -1)
         if table.shape[1] not in (1, q):
             raise ValueError(f"values needs one column, or {q}; got {table.shape[1]}.")
-        if exposure is not None and not self._likelihood._takes_exposure:
-            raise ValueError("Only the Poisson likelihood has exposure. Drop exposure=.")
-        scale = None if exposure is None else check_exposure(exposure, len(table))
+        scale = self._optional_exposure(exposure, len(table))
         data, logs = self._likelihood._encode(table * np.ones(q), scale), []
         for j, (part, column) in enumerate(self._likelihood.split(data)):
             rows, draws = part._rows(column), (draw.columns[j] for draw in self._draws())

@@ -129,12 +129,6 @@ class PSBPMixture(BandedMixture):
     def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
         return functools.partial(resume_probit, self._setting(data), saved)
 
-    def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Any:
-        try:
-            return super()._guess_labels(values, structure)
-        except ValueError:  # the new places are none of this fit's kind
-            return None
-
     def _extend(self, data: Data, n_draws: int, most_draws: int) -> None:
         levels = self.posterior_.trace["n_levels"].mean()
         super()._extend(data, n_draws, int(most_draws * min(1.0, _USUAL_LEVELS / levels)))

@@ -1,6 +1,6 @@
 """The range of one exponential process in time, moved many times in one call.
 
-These are `LatentChain`'s two moves of a range, which is the slowest part of that chain. Here the
+These are `LatentSweeper`'s two moves of a range, which is the slowest part of its chain. Here the
 root has a closed form, so the whole move compiles and costs a tenth as much.
 """
 

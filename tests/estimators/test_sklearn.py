@@ -113,6 +113,16 @@ def test_exposure_survives_cross_validation(counts):
     np.testing.assert_array_equal(routed, cross_val_score(by_column, table, cv=2))
 
 
+@pytest.mark.parametrize(
+    "model", [PSBPMixture(), LaSBPMixture(), PSBPRegressor(), LaSBPRegressor()]
+)
+def test_structure_is_requested_by_default(model):
+    name, routing = type(model).__name__, model.get_metadata_routing()
+    wanted = {"exposure", *["index"] * ("Mixture" in name), *["groups"] * ("PSBP" in name)}
+    for method in ("fit", "predict", "score"):
+        assert routing.consumes(method, ["exposure", "index", "groups"]) == wanted
+
+
 def test_structure_must_match_the_fit(counts):
     X, exposure, _ = counts
     model = GNBPMixture(likelihood="poisson", random_state=0)

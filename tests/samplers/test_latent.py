@@ -10,11 +10,12 @@ from sknpb import LaSBPMixture
 from sknpb.likelihoods import Poisson
 from sknpb.numerics._special import log_gamma_side
 from sknpb.processes import GaussianProcess
-from sknpb.samplers._latent_chain import LatentMoves
+from sknpb.samplers._latent_sweep import LatentMoves
 from sknpb.samplers._regimes import ATOM, CUT, HYPER, JUMP
 from tests.harness import enumeration, exhaustive, latent, sticks
 from tests.harness.geweke import assert_geweke
 from tests.harness.latent import EXPOSURE, LatentCase
+from tests.harness.monte_carlo import z_scores
 
 COUNTS, TIMES = np.array([0.0, 4, 7, 1, np.nan]), np.array([3.0, 0, 1, 2.5, 5])
 # Sticks that differ by level, and few enough levels that the last is often used.
@@ -109,6 +110,15 @@ def test_geweke(kernel, process, q, increasing):
 )
 def test_geweke_with_fewer_moves(moves):
     assert_geweke(LatentCase("rates", **moves), n_steps=20_000)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_with_no_data_a_range_keeps_its_default_prior():
+    model = LaSBPMixture(n_chains=1, n_draws=3000, random_state=0)
+    logs = np.log(model.fit(np.full((5, 1), np.nan), index=TIMES).posterior_.trace["length_scale"])
+    finer = np.log(5) / 4
+    scores = (logs[0] - np.log(1.5 * TIMES.std()) + finer) / (1 + finer)
+    assert np.abs(z_scores(np.c_[scores, scores**2], [0, 1])).max() < 4.5
 
 
 def test_geweke_catches_a_wrong_hyperprior():

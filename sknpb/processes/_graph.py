@@ -151,8 +151,8 @@ class MarkovRandomField(Process):
     mean_prior : (float, float), default=None
         Mean and variance of a normal prior; None means (0, 1).
     variance_prior : (float, float), default=None
-        Shape and scale of an inverse-gamma prior; None means a log-normal one about the mean
-        weight of a node's edges.
+        Shape and scale of an inverse-gamma prior; None means a log-normal one about four times
+        the mean total weight of a node's edges.
     dependence_prior : (float, float), default=None
         Parameters of a beta prior; None means (2, 0.3).
 
@@ -190,10 +190,11 @@ class MarkovRandomField(Process):
         adjacency, pair = _check_adjacency(self.adjacency), check_hyperprior(self, "dependence")
         if is_auto(self.dependence):
             dependence = Hyper("dependence", 0.5, "beta", *(pair or (2.0, 0.3)), _BOUNDS, _LATTICE)
-            dependence = dependence._replace(value=dependence.moved(0.5, 3.0))
+            # A chain starts smooth: from a rough field it is slow to find large regions.
+            dependence = dependence._replace(value=dependence.moved(0.5, 6.0))
         else:
             value = check_number(self.dependence, "dependence", 0, 1, closed=True)
             dependence = Hyper("dependence", value)
         typical = sparse.tril(adjacency, -1).sum() * 2 / adjacency.shape[0] or 1.0
-        variance = variance_hyper(self, "variance", typical, closed=False)
+        variance = variance_hyper(self, "variance", 4 * typical, closed=False)
         return _GraphField(self._hypers(variance, dependence), adjacency, places)

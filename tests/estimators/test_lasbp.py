@@ -145,7 +145,7 @@ def test_warm_start_and_jobs_repeat_one_long_run():
 
 
 def test_warm_start_on_other_rows(fitted):
-    model = pickle.loads(pickle.dumps(fitted)).set_params(warm_start=True, n_warmup=0, n_draws=16)
+    model = pickle.loads(pickle.dumps(fitted)).set_params(warm_start=True, n_warmup=0)
     assert (model.fit(X[:150], index=TIME[:150]).labels_ == STEPS[:150]).mean() > 0.95
 
 

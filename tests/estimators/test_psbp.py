@@ -59,7 +59,7 @@ CASES = {
     "linear": (processes.Linear(), {"index": TIME}),
     "dense": (processes.GaussianProcess("matern52"), {"index": TIME // 4}),
     "vecchia": (processes.GaussianProcess(n_neighbors=6), {"index": np.c_[TIME // 8, TIME % 8]}),
-    "graph": (processes.MarkovRandomField(RING), {"index": TIME}),
+    "graph": (processes.MarkovRandomField(RING), {"index": TIME // 8}),
     "groups": (None, {"groups": [f"school {t // 20}" for t in TIME]}),
     "groups-as-index": (processes.RandomEffects(), {"index": TIME // 20}),
     "groups-and-covariate": (None, {"groups": TIME // 20, "index": np.sin(TIME)}),

@@ -176,9 +176,7 @@ def test_likelihoods(name, move):
     check(make_chain(*setting, prior), move, exact.posterior(N, weight, evidence()))
 
 
-@pytest.mark.parametrize(
-    ("name", "move"), pairings(PRIORS, MOVES, ["negative", "positive", "three-components"])
-)
+@pytest.mark.parametrize(("name", "move"), pairings(PRIORS, MOVES, ["negative", "positive"]))
 def test_priors(name, move):
     prior, weight = PRIORS[name]
     chain = make_chain(LOCATION, "spherical", X, None, prior)

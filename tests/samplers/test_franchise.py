@@ -136,8 +136,7 @@ def test_harness_catches_swapped_levels():
     [
         ("dirichlet", "pitman-yor", "categorical", False),
         ("pitman-yor", "gnedin", "t-full", True),
-        ("gnedin", "finite", "poisson", True),
-        *exhaustive(("finite", "ngg", "location", False)),
+        *exhaustive(("gnedin", "finite", "poisson", True), ("finite", "ngg", "location", False)),
         *exhaustive(("finite", "ngg", "tied", True), ("ngg", "dirichlet", "diag", False)),
     ],
 )

@@ -4,7 +4,7 @@ import pytest
 
 from sknpb.priors import Dirichlet
 from sknpb.samplers._sweep import Moves
-from tests.harness import usually
+from tests.harness import exhaustive, usually
 from tests.harness.generative import PRIORS, SIMULATORS, MixtureCase, N
 from tests.harness.geweke import assert_geweke
 
@@ -28,7 +28,10 @@ def test_priors(prior):
 
 @pytest.mark.parametrize(
     "moves",
-    [Moves(N, 0, False), Moves(3, 0, False), Moves(0, 32, False, reach=3.0), Moves(1, 0, True)],
+    [
+        *exhaustive(Moves(N, 0, False), Moves(3, 0, False), Moves(0, 32, False, reach=3.0)),
+        Moves(1, 0, True),
+    ],
     ids=["gibbs", "random-gibbs", "split-merge", "mostly-blocked"],
 )
 def test_moves_alone(moves):

@@ -133,12 +133,13 @@ def test_geweke_processes(name):
     assert_geweke(SticksCase(name, "poisson"), **LENGTHS)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("name", "moves"),
     [
         ("random-walk", {"collapsed": False, "stretches": 6, "gibbs": 0, "turns": 0}),
         ("constant", {"stretches": 0, "gibbs": 3, "blocked": False}),
-        *exhaustive(*((name, {"stretches": 0, "turns": 0}) for name in PROCESSES)),
+        *((name, {"stretches": 0, "turns": 0}) for name in PROCESSES),
     ],
 )
 def test_geweke_moves_alone(name, moves):

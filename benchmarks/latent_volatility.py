@@ -226,13 +226,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=["paper", "samplers"])
     parser.add_argument("--sweeps", type=int, default=60_000, help="of each of the peer's chains")
+    parser.add_argument("--mean-range", type=float, default=5.0, help="under the samplers' prior")
     args, returns = parser.parse_args(), load()
     if "paper" in args.parts:
         compare_with_paper(returns)
     if "samplers" in args.parts:
-        for mean_range in (5.0, 100.0):
-            print(f"\nWith a prior mean range of {mean_range:g} weeks")
-            compare_samplers(returns, mean_range, args.sweeps)
+        compare_samplers(returns, args.mean_range, args.sweeps)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ class Checked(tuple[Array, ...]):
     names: tuple[Any, ...] | None = None  # if it came from a data frame
 
 
+_TAIL, _WILD = 0.02, 4
 _DAY = np.timedelta64(1, "D")
 _EPOCH = np.datetime64("1970-01-01")
 
@@ -112,7 +113,14 @@ def as_points(index: Index) -> Array:
 
 
 def standardiser(points: Array) -> tuple[Array, Array]:
-    """Return each column's mean and standard deviation, with 1 for that of a constant column."""
+    """Return each column's mean and standard deviation, with 1 for that of a constant column.
+
+    A wild value counts as if it lay only a few times as far out as the others span.
+    """
+    low = np.quantile(points, _TAIL, axis=0, method="higher")
+    high = np.quantile(points, 1 - _TAIL, axis=0, method="lower")
+    reach = np.where(high > low, _WILD * (high - low), np.inf)
+    points = np.clip(points, low - reach, high + reach)
     low, span = points.min(axis=0), np.ptp(points, axis=0)
     unit = (points - low) / np.where(span > 0, span, 1.0)  # squares of raw values could overflow
     return low + span * unit.mean(axis=0), np.where(span > 0, span * unit.std(axis=0), 1.0)

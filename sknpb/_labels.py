@@ -18,6 +18,12 @@ def first_appearance(labels: Array) -> Array:
     return np.argsort(np.argsort(first))[inverse]
 
 
+def number_by_size(labels: Array, most: int) -> Array:
+    """Renumber labels from the largest cluster down, with all past `most` joined to the last."""
+    _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    return np.minimum(np.argsort(np.argsort(-sizes, kind="stable")), most - 1)[labels]
+
+
 def check_groups(values: Any, n: int, name: str = "groups") -> Array:
     """Return one hashable label for each of n rows."""
     if isinstance(values, list | tuple):

@@ -1,8 +1,9 @@
 """The papers' simulated data."""
 
+from itertools import accumulate
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import lfilter
 from sklearn.utils import Bunch
 
 from ._checks import check_choice, check_count, check_number, check_vector, make_rng
@@ -209,7 +210,7 @@ def make_copy_number(
         start = rng.integers(len(probes) - length + 1)
         copies[probes[start : start + length]] = rng.choice([1, 3, 4, 12], p=[0.4, 0.35, 0.15, 0.1])
     shocks = rng.normal(0, check_number(waves, "waves", closed=True) * np.sqrt(1 - 0.9**2), n)
-    errors = lfilter([1.0], [1.0, -0.9], shocks)
+    errors = np.fromiter(accumulate(shocks, lambda last, shock: 0.9 * last + shock), float)
     errors += check_number(noise, "noise", closed=True) * rng.standard_t(6, n)
     distances = np.cumsum(rng.integers(1000, 400_000, n))
     return {

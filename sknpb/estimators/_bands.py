@@ -7,7 +7,8 @@ from sklearn.utils import Bunch
 from .._checks import check_number
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
-from ._forecast import band, join_bands, mix_moments
+from ._credible import band, join_bands
+from ._forecast import mix_moments
 from ._inputs import Rows
 from ._probit_predictions import ProbitPredictions
 

@@ -5,7 +5,7 @@ import numbers
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import joblib
 import numpy as np
@@ -22,13 +22,10 @@ from . import _chains
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
 from ._convergence import disagreement, fit_alike
 from ._inputs import KEYWORD, Layout, check_exposure, read_rows, resolve_keyword, structure_columns
+from ._run_length import RunLength, RunSchedule, default_length
 
 # Raise it, and migrate in __setstate__, whenever the fitted attributes change their meaning.
 FORMAT_VERSION = 1
-
-# A default run spends about this many units of work, as `_sweep_work` counts them, on a chain.
-_BUDGET = 6e7
-_MOST_DRAWS = 4096
 
 
 def make_likelihood(likelihood: Any) -> Likelihood:
@@ -52,6 +49,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
     _layout: Layout
     _mixtures: list[list[tuple[Array, ...]]]  # by chain, every `_mixture_stride` draws
     _mixture_stride: int
+    _schedule: ClassVar[RunSchedule] = RunSchedule()
 
     def __init__(
         self,
@@ -115,7 +113,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
 
     def _most_mixtures(self) -> int:
         """Say from how many draws, at most, to keep what predicts new rows."""
-        return _chains.MOST_MIXTURES
+        return self._run_length().n_mixtures
 
     def _most_numbers(self) -> int:
         """Say how many numbers those draws may hold."""
@@ -176,7 +174,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
         model = self._bind_model()
         self._fingerprint = joblib.hash((tuple(data), self._likelihood, model, int(self.n_chains)))
 
-        n_warmup, n_draws, most_draws = self._run_length()
+        n_warmup, n_draws, most_draws, _ = self._run_length()
         warm = self.warm_start and earlier.__sklearn_is_fitted__()
         if warm and self._fingerprint == earlier._fingerprint:
             self._sample(self._resumers(data), 0, n_draws, append=True)
@@ -249,18 +247,11 @@ class BaseChainEstimator(BaseEstimator, ABC):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of new symbols
             return self._guess_labels(values, structure)
 
-    def _run_length(self) -> tuple[int, int, int]:
-        """Return the warm-up, the draws, and how far the draws may be extended.
-
-        They follow from the shape of the data and never from a clock, so that fits repeat.
-        """
-        most = int(np.clip(_BUDGET / self._sweep_work(), 96, _MOST_DRAWS)) // 32 * 32
-        n_draws = min(most, 512)
-        n_warmup = min(most, 256)
-        return (
-            n_warmup if is_auto(self.n_warmup) else int(self.n_warmup),
-            n_draws if is_auto(self.n_draws) else int(self.n_draws),
-            most,
+    def _run_length(self) -> RunLength:
+        usual = default_length(self._sweep_work(), self._n_rows, self._schedule)
+        return usual._replace(
+            n_warmup=usual.n_warmup if is_auto(self.n_warmup) else int(self.n_warmup),
+            n_draws=usual.n_draws if is_auto(self.n_draws) else int(self.n_draws),
         )
 
     def _resumers(self, data: Any) -> list[Callable[[Monitor], Chain]]:

@@ -48,10 +48,10 @@ _PARTS = {
     exposure_feature : str or int, default=None
         The column of X that holds the exposure, in place of the ``exposure`` keyword.
     n_draws : int or "auto", default="auto"
-        Draws kept from each chain. "auto" takes from 512 for small data to 96 for large, and
+        Draws kept from each chain. "auto" takes from 1,024 for small data to 64 for large, and
         draws more, within a budget, while the chains disagree.
     n_warmup : int or "auto", default="auto"
-        Sweeps that each chain discards first. "auto" takes from 256 to 96.
+        Sweeps that each chain discards first. "auto" takes from 256 to 32.
     thin : int, default=1
         Sweeps for each draw.
     n_chains : int, default=4

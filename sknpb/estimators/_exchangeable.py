@@ -11,11 +11,14 @@ from ..priors._base import ExchangeablePrior
 from ._chains import Chain, Monitor
 from ._consensus import name_clusters
 from ._mixture import BaseMixture
+from ._run_length import RunSchedule
 from ._start import resume_chain, start_chain
 
 
 class ExchangeableMixture(BaseMixture):
     """A mixture under an exchangeable prior. Subclasses supply the prior."""
+
+    _schedule = RunSchedule(first_draws=1024, starts_close=True)
 
     @abstractmethod
     def _make_prior(self) -> ExchangeablePrior:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import ndtri
-from sklearn.utils import Bunch
 
 from ..numerics._types import Array
 from ..processes._field import Field
@@ -50,19 +49,6 @@ class Forecast:
         for draw, noise in zip(self.draws, noises, strict=True):
             mean, variance = self._probits(draw)
             yield draw, break_sticks(mean + np.sqrt(variance) * noise[: len(mean)])
-
-
-def band(values: Array, coverage: float) -> Bunch:
-    """Summarise draws on the first axis."""
-    lower, median, upper = np.quantile(
-        values, [(1 - coverage) / 2, 0.5, (1 + coverage) / 2], axis=0
-    )
-    return Bunch(mean=values.mean(axis=0), median=median, lower=lower, upper=upper)
-
-
-def join_bands(bands: Sequence[Bunch]) -> Bunch:
-    """Put the bands of consecutive blocks of rows together."""
-    return Bunch(**{name: np.concatenate([part[name] for part in bands]) for name in bands[0]})
 
 
 def mix_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:

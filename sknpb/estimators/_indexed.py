@@ -56,8 +56,8 @@ class IndexedCore(BaseMixture):
         n, index, groups = len(values), structure["index"], structure["groups"]
         self._process = process = self._make_process(index is not None, groups is not None)
         self._index, self._index_names = index and tuple(index), getattr(index, "names", None)
-        self._index_names_groups = placement.index_names_groups(process, index, groups is not None)
-        if self._index_names_groups:
+        self._grouped_by_index = placement.index_names_groups(process, index, groups is not None)
+        if self._grouped_by_index:
             groups, index = index[0], None
         if self.process is not None:  # a default suits whatever structure there is
             placement.warn_of_absent_structure(process, index is not None, groups is not None)
@@ -96,7 +96,7 @@ class IndexedCore(BaseMixture):
                 f"The index needs the fit's columns ({wanted}), but has ({_kinds(index)}). Give it "
                 "a line for each row, with those columns."
             )
-        if self._index_names_groups and index:
+        if self._grouped_by_index and index:
             groups, index = index[0], None
         return make_places(n, index, encode_groups(self._groups, groups, n))
 
@@ -224,7 +224,7 @@ class IndexedCore(BaseMixture):
                 break
             self._saved = [saved | {"limit": limit} for saved in self._saved]
             n_draws = self.posterior_.n_clusters.shape[1]
-            self._sample(self._resumers(data), self._run_length()[0], n_draws, append=False)
+            self._sample(self._resumers(data), self._run_length().n_warmup, n_draws, append=False)
         self.truncation_ = self._saved[0]["limit"]
         if self.truncation_ > 1 and self._presses():
             warnings.warn(

@@ -53,7 +53,8 @@ _CHECKS: dict[str, Callable[[Any, int], Any]] = {
 
 def _as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
     """Return a data frame as it is, and anything else as a two-dimensional array."""
-    if hasattr(X, "columns") and hasattr(X, "shape") and min(X.shape) > 0:
+    floats = type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind == "f"
+    if (floats or (hasattr(X, "columns") and hasattr(X, "shape"))) and min(X.shape) > 0:
         return X
     if isinstance(X, list | tuple) and any(isinstance(row, str) for row in X):
         raise ValueError("X is a flat list of text. Make it one column: [[word] for word in X].")

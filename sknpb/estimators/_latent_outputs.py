@@ -9,7 +9,7 @@ from .._checks import check_number
 from ..likelihoods._mixture import mixture_log_density
 from ..likelihoods._ordered import SCALE
 from ..numerics._types import Array
-from ._forecast import band, join_bands
+from ._credible import band, join_bands
 from ._inputs import Rows
 from ._latent_forecast import Levels
 from ._latent_predictions import LatentPredictions

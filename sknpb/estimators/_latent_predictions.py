@@ -16,6 +16,8 @@ from ._indexed import Law
 from ._indexed_methods import IndexedMixture
 from ._latent_forecast import LatentDraw, LatentForecast, read_draw
 
+_BLOCK_SITES = 2**14  # labelling takes so many at a time, each with all its rows
+
 
 def _log_mix(fits: Array, weights: Array) -> Array:
     """Return, as a column, the log of the weighted sum over levels."""
@@ -91,7 +93,7 @@ class LatentPredictions(IndexedMixture):
         """Score each combination of regimes, or else each column's. A site's rows count as one."""
         sites = self._places(data).distinct()[1]
         order, found = np.argsort(sites, kind="stable"), []
-        splits = np.searchsorted(sites[order], np.arange(0, sites.max() + 1, 2**14)[1:])
+        splits = np.searchsorted(sites[order], np.arange(0, sites.max() + 1, _BLOCK_SITES)[1:])
         field = self._field()
         for block in (data.take(part) for part in np.split(order, splits)):
             forecast, rows, totals = self._forecast(block, field), self._rows(block), None

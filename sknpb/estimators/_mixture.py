@@ -19,6 +19,9 @@ from ._base import BaseChainEstimator
 from ._consensus import Consensus
 from ._inputs import fill_gaps, restore_columns
 
+# A predictive in parts: atoms, weights, and any column of those for each row.
+Parts = Iterator[tuple[Array, Array, Array | None]]
+
 
 class BaseMixture(DensityMixin, BaseChainEstimator):
     """A mixture of rows that are independent given the clusters. Subclasses supply the chains."""
@@ -35,7 +38,7 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         n, size = self._n_rows, self._likelihood._n_parameters()
         # Rows beyond those that the collapsed moves visit cost about a tenth as much. The last
         # term is for factoring covariances.
-        return (default_moves(n).gibbs + n / 10) * (size + 50) + 16 * size**1.5
+        return (default_moves(n, size).gibbs + n / 10) * (size + 50) + 16 * size**1.5
 
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Array:
         return self._cluster_scores(self._encode(values, structure)).argmax(axis=1)
@@ -58,14 +61,16 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         possible = pooled.reshape(len(pooled), -1).any(axis=1)
         return np.concatenate(atoms)[possible], pooled[possible]
 
-    def _parts(self, data: Data) -> Iterator[tuple[Array, Array, Array | None]]:
-        """Yield the predictive in parts: atoms, weights, and any column of those for each row."""
+    def _parts(self, data: Data) -> Parts:
         yield *self._predictive(), data.groups
 
-    def _log_density(self, data: Data) -> Array:
+    def _pool(self, data: Data, parts: Parts) -> Array:
         rows = self._likelihood._rows(data)
-        fits = (mixture_log_density(rows, *part[:2], None, part[2]) for part in self._parts(data))
+        fits = (mixture_log_density(rows, *part[:2], None, part[2]) for part in parts)
         return functools.reduce(np.logaddexp, fits)[:, 0]
+
+    def _log_density(self, data: Data) -> Array:
+        return self._pool(data, self._parts(data))
 
     def fit(self, X: ArrayLike, y: Any = None, *, exposure: ArrayLike | None = None) -> Self:
         """Draw from the posterior. If this fails or is interrupted, an earlier fit is kept.

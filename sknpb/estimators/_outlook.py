@@ -17,6 +17,7 @@ from ..posterior._markov import Markov, draw_path, smooth_rows
 from ..posterior._novelty import FRESH, ONGOING, add_runs, filter_with_novelty
 from ..samplers._gos_chain import Series
 from ..samplers._sweep import draw_atoms, summarise_atoms
+from ._credible import band, join_bands
 from ._states import States
 
 _SIMULATIONS = 10_000
@@ -46,10 +47,6 @@ def _with_novelty(states: States) -> Markov:
     transitions[count:, :count] = (1 - stay) * (1 - at_first) * states.shares()
     transitions[count:, FRESH], transitions[count:, ONGOING] = (1 - stay) * at_first, stay
     return Markov(np.append(start * (1 - at_first), [at_first, 0.0]), transitions)
-
-
-def _band(values: Array, coverage: float, axis: int = 0) -> Array:
-    return np.quantile(values, [(1 - coverage) / 2, (1 + coverage) / 2], axis=axis)
 
 
 class Outlook:
@@ -174,10 +171,9 @@ class Outlook:
             rows, 1 + len(rows) * len(paths) * paths[0][1][0].size // _CHUNK
         ):
             values = np.array([v[np.searchsorted(s, chunk, "right") - 1] for s, v in paths])
-            parts.append([values.mean(axis=0), *_band(values, coverage)])
+            parts.append(band(values, coverage))
         pieces = self.series.as_given(np.cumsum(cuts) - 1)
-        mean, lower, upper = (np.concatenate(part)[pieces] for part in zip(*parts, strict=True))
-        return Bunch(mean=mean, lower=lower, upper=upper)
+        return Bunch(**{name: part[pieces] for name, part in join_bands(parts).items()})
 
     def _mixtures_ahead(self, reading: _Reading, n_steps: int) -> tuple[Array, Array, Array]:
         """Return the next rows' atoms, and each step's weights with and without the strays."""
@@ -210,13 +206,12 @@ class Outlook:
         expected *= 1.0 if exposure is None else exposure[:, None]
         mean = likelihood._decode(likelihood._best_guess(expected))
         if likelihood._takes_symbols:
-            return Bunch(mean=mean, lower=None, upper=None, proba=expected)
+            return Bunch(mean=mean, median=None, lower=None, upper=None, proba=expected)
         bands, points = [], (np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS
         for step, chances in enumerate(weights):
             scale = None if exposure is None else np.full(_SIMULATIONS, exposure[step])
             blank = Data(np.full((_SIMULATIONS, width), np.nan), scale)
             picks = np.searchsorted(np.cumsum(chances), points)
             rows = likelihood._complete(np.random.default_rng(0), blank, atoms, picks)
-            bands.append(_band(likelihood._decode(rows), coverage))
-        lower, upper = np.stack(bands, axis=1)
-        return Bunch(mean=mean, lower=lower, upper=upper)
+            bands.append(band(likelihood._decode(rows)[:, None], coverage))
+        return Bunch(**join_bands(bands) | {"mean": mean})

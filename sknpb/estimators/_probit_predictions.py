@@ -14,8 +14,13 @@ from ..samplers._probit_chain import Draw
 from ._forecast import Forecast
 from ._indexed import Law
 from ._indexed_methods import IndexedMixture
-from ._mixture import BaseMixture
+from ._mixture import Parts
 from ._placement import choose_process
+
+
+def _parts_of(forecast: Forecast) -> Parts:
+    for draw, weights in forecast:
+        yield draw.predictives, weights / len(forecast.draws), forecast.columns
 
 
 class ProbitPredictions(IndexedMixture):
@@ -32,15 +37,12 @@ class ProbitPredictions(IndexedMixture):
     def _forecast(self, data: Data, field: Field) -> Forecast:
         return Forecast(self._draws(), field, self._places(data))
 
-    def _parts(self, data: Data) -> Iterator[tuple[Array, Array, Array | None]]:
-        forecast = self._forecast(data, self._field())
-        for draw, weights in forecast:
-            yield draw.predictives, weights / len(forecast.draws), forecast.columns
+    def _parts(self, data: Data) -> Parts:
+        return _parts_of(self._forecast(data, self._field()))
 
     def _log_density(self, data: Data) -> Array:
-        return np.concatenate(
-            [BaseMixture._log_density(self, part) for part, _ in self._blocks(data)]
-        )
+        blocks = self._blocks(data)
+        return np.concatenate([self._pool(block, _parts_of(ahead)) for block, ahead in blocks])
 
     def _laws(self, blank: Data) -> Iterator[list[Law]]:
         atoms = np.concatenate([draw.predictives for draw in self._draws()])
@@ -67,17 +69,17 @@ class ProbitPredictions(IndexedMixture):
         return np.concatenate(scores)
 
     def _draw_values(self, rng: Rng, blank: Data, repeats: int = 1) -> Array:
-        out = []
+        draws, out = self._draws(), []
+        atoms = np.concatenate([draw.predictives for draw in draws])
+        starts = np.cumsum([0] + [len(draw.predictives) for draw in draws])
         for block, forecast in self._blocks(blank, repeats * blank.values.shape[1]):
             rows = np.repeat(np.arange(len(block.values)), repeats)
             chosen, picks = rng.integers(len(forecast.draws), size=len(rows)), np.empty_like(rows)
-            starts = np.cumsum([0] + [len(draw.predictives) for draw in forecast.draws])
             for j in np.unique(chosen):
                 own = chosen == j
                 below = forecast.mean_weights(forecast.draws[j])[:-1].cumsum(axis=0)
                 picks[own] = starts[j] + (
                     below[:, forecast.columns[rows[own]]] <= rng.random(own.sum())
                 ).sum(axis=0)
-            atoms = np.concatenate([draw.predictives for draw in forecast.draws])
             out.append(self._likelihood._complete(rng, block.take(rows), atoms, picks))
         return np.concatenate(out).reshape(len(blank.values), repeats, -1)

@@ -15,6 +15,7 @@ from ..samplers._gos_chain import Series
 from ._chains import Chain, Monitor
 from ._docs import with_shared_docs
 from ._inputs import Rows
+from ._run_length import RunSchedule
 from ._segmenter_start import resume_segmenter, start_segmenter
 from ._sequence_methods import ALGORITHMS, BaseSegmenter
 from ._sequences import lengths_or_target
@@ -81,6 +82,8 @@ class BetaGOSSegmenter(BaseSegmenter):
     >>> table["start"], table["state"]
     (array([  0,  50, 100]), array([0, 1, 0]))
     """
+
+    _schedule = RunSchedule(starts_close=True)
 
     def __init__(
         self,

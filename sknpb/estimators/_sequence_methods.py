@@ -207,7 +207,8 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         Returns
         -------
         Bunch
-            `mean`, `lower` and `upper`, each with a line for each row and the columns of `means_`.
+            `mean`, `median`, `lower` and `upper`, each with a line for each row and the columns of
+            `means_`.
         """
         series = self._read(X, lengths=lengths, groups=groups, exposure=exposure)
         return self._outlook(series).level(check_number(coverage, "coverage", 0, 1))
@@ -327,9 +328,9 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         Returns
         -------
         Bunch
-            `mean`, `lower` and `upper`, of shape (n_steps, n_features). For symbols, `mean` is
-            the most probable one, the limits are None, and `proba` has the columns of `means_`.
-            Otherwise `mean` leaves out the clusters of outliers, which the limits allow for.
+            `mean`, `median`, `lower` and `upper`, of shape (n_steps, n_features). For symbols,
+            `mean` is the most probable one, the others are None, and `proba` has the columns of
+            `means_`. Otherwise only `mean` leaves out the clusters of outliers.
         """
         check_is_fitted(self)
         n_steps = check_count(n_steps, "n_steps")

@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..numerics import _lanes as lanes
 from ..numerics import _linalg as la
 from ..numerics._jit import implements, kernel
+from ..numerics._lanes import LANES
 from ..numerics._random import draw_gamma
 from ..numerics._slice import log_gamma_prior, log_target, slice_sample
 from ..numerics._types import Array, Rng
 from ._elliptical_rows import (
     DF,
     MEAN,
+    PITCH,
     SEPARATE,
     EllipticalRows,
     condition,
@@ -24,7 +27,7 @@ from ._elliptical_rows import (
     redraw_row,
     squared_distance,
 )
-from ._interface import add_row, fill_row, update_rows
+from ._interface import TILE, WINDOW, add_row, add_rows, fill_row, update_rows
 
 # A stat is: the row count; the sum of weights; the weighted sum; the weighted sum of products.
 COUNT, WEIGHT, SUM = range(3)
@@ -32,6 +35,8 @@ COUNT, WEIGHT, SUM = range(3)
 # the t's degrees of freedom, the mean precision, the inverse-Wishart's degrees of freedom, and
 # how firmly its scale is drawn to a diagonal. From SCALE on come vectors, with one more prior.
 TAIL, KAPPA, NU, SHRINK, SCALE = range(5)
+# This many rows share one log in the tail's likelihood, unless their product overflows.
+_FACTORS = 128
 
 
 class _Model(NamedTuple):
@@ -81,6 +86,54 @@ def _add_row(model: Any, row: int, sign: float, stat: Array) -> None:
 
 
 @kernel
+def _add_tile(rows: EllipticalRows, width: int, stat: Array) -> None:
+    """Add the tile's first rows, whose weights are in its line d."""
+    d, tile, place = rows.d, rows.tile, SUM + rows.d
+    for j in range(d + 1):
+        for t in range(width, (width + LANES - 1) // LANES * LANES):
+            tile[j, t] = 0.0
+    zero = total = lanes.spread(0.0)
+    for t in range(0, width, LANES):
+        total = lanes.multiply_add(lanes.load(tile, d * PITCH + t), 1.0, total)
+    stat[COUNT] += width
+    stat[WEIGHT] += lanes.add_up(total)
+    for j in range(d):
+        total = zero
+        for t in range(0, width, LANES):
+            x, weight = lanes.load(tile, j * PITCH + t), lanes.load(tile, d * PITCH + t)
+            lanes.store(tile, (d + 1) * PITCH + t, lanes.multiply_add(x, weight, zero))
+            total = lanes.multiply_add(x, weight, total)
+        stat[SUM + j] += lanes.add_up(total)
+        for col in range(0 if rows.dense else j, j + 1):
+            total = zero
+            for t in range(0, width, LANES):
+                weighted = lanes.load(tile, (d + 1) * PITCH + t)
+                total = lanes.multiply_add(weighted, lanes.load(tile, col * PITCH + t), total)
+            stat[place] += lanes.add_up(total)
+            place += 1
+
+
+@implements(add_rows, *_ALL)
+def _add_rows(model: Any, members: Any, stat: Array) -> None:
+    rows, left, width = model.rows, len(members), 0
+    for i in members:
+        left -= 1
+        if width == 0 and left < LANES // 2:  # too few to repay a tile
+            add_row(model, i, 1.0, stat)
+            continue
+        x = rows.x[i]
+        for j in range(0, rows.d + 7, 8):  # the processor cannot foresee one cluster's rows
+            lanes.prefetch(rows.x, (i + WINDOW) * rows.d + j)
+        for j in range(rows.d):
+            rows.tile[j, width] = x[j]
+        rows.tile[rows.d, width] = rows.weights[i]
+        width += 1
+        if width == TILE or left == 0:
+            _add_tile(rows, width, stat)
+            width = 0
+
+
+@kernel
 def begin_atom(model: Any, stat: Array, df: float, atom: Array) -> float:
     """Write an atom's header and the posterior mean; return the posterior mean precision."""
     kappa = model.shared[KAPPA] + stat[WEIGHT]
@@ -126,17 +179,23 @@ class _TailTarget(NamedTuple):
 @implements(log_target, _TailTarget)
 def _log_tail(target: _TailTarget, x: float) -> float:
     rows, df = target.rows, 1 + math.exp(x)
-    total, complete = log_gamma_prior(target.prior, x), log_kernel(df, rows.d, 0.0)
-    growth, log_growth, inverse = 1.0, 0.0, 1 / df
-    for i in range(rows.n):
-        if rows.n_missing[i]:
+    log_growth, inverse = 0.0, 1 / df
+    for start in range(0, rows.n, _FACTORS):
+        distances, growth = rows.weights[start : start + _FACTORS], 1.0
+        for t in range(len(distances)):
+            growth *= 1 + distances[t] * inverse
+        if growth < np.inf:
+            log_growth += math.log(growth)
+        else:
+            for t in range(len(distances)):
+                log_growth += math.log1p(distances[t] * inverse)
+    total = log_gamma_prior(target.prior, x) + rows.n * log_kernel(df, rows.d, 0.0)
+    total -= 0.5 * (df + rows.d) * log_growth
+    for i in range(len(rows.missing)):
+        if rows.n_missing[i]:  # it was counted as complete
             total += log_kernel(df, rows.d - rows.n_missing[i], rows.weights[i])
-            continue
-        total += complete
-        growth *= 1 + rows.weights[i] * inverse
-        if growth > 1e30:  # multiply while that is safe, to save on logs
-            growth, log_growth = 1.0, log_growth + math.log(growth)
-    return total - 0.5 * (df + rows.d) * (log_growth + math.log(growth))
+            total -= log_kernel(df, rows.d, rows.weights[i])
+    return total
 
 
 @implements(update_rows, *_ALL)

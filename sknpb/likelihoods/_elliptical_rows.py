@@ -1,20 +1,24 @@
 """Densities and conditional draws of real rows under Gaussian and Student-t atoms."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics import _lanes as lanes
 from ..numerics import _linalg as la
 from ..numerics._jit import implements, inline, jit, kernel
+from ..numerics._lanes import LANES
 from ..numerics._random import draw_gamma
-from ..numerics._special import LOG_2PI, log_above_one, log_rising
+from ..numerics._special import LOG_2PI, log_inline, log_rising, multiply_safely
 from ..numerics._types import Array, Rng
 from ._interface import TILE, log_densities
 
 # An atom is: degrees of freedom (infinite for a Gaussian); 1 if each column is its own t; the
 # mean; a factor W with precision W'W, as a packed lower triangle or as a diagonal.
 DF, SEPARATE, MEAN = range(3)
+# The length of a line of a tile. At a power of two, all lines would share a few sets of the cache.
+PITCH = TILE + 8
 
 
 class EllipticalRows(NamedTuple):
@@ -28,7 +32,7 @@ class EllipticalRows(NamedTuple):
     n_missing: Array
     weights: Array  # a Student-t row is Gaussian with its precision times this
     floor: Array  # each row's likelihood has a factor exp(-tr(precision @ diag(floor)) / 2)
-    tile: Array
+    tile: Array  # a line for each column, and two more
     vectors: Array
     matrix: Array
     gaps: Array
@@ -48,7 +52,7 @@ def make_rows(values: Array, floor: Array, *, dense: bool) -> EllipticalRows:
         missing.sum(axis=1, dtype=np.int32) if incomplete else np.zeros(n, dtype=np.int32),
         np.ones(n),
         floor.copy(),
-        np.zeros((d + 5, TILE)),
+        lanes.aligned_zeros(d + 2, PITCH),
         np.zeros((3, d)),
         np.zeros(la.packed_size(d) if dense else 0),
         np.zeros(d, dtype=np.int64),
@@ -150,59 +154,37 @@ def redraw_row(rows: EllipticalRows, rng: Rng, i: int, atom: Array) -> None:
 @kernel
 def log_factor(rows: EllipticalRows, factor: Array) -> float:
     """Return the log determinant of the factor, less the penalty of the variance floor."""
-    total = 0.0
+    product, total = 1.0, 0.0
     for j in range(rows.d):
         line = factor[la.packed_size(j) :] if rows.dense else factor
-        total += math.log(line[j])
+        product, total = multiply_safely(product, total, line[j])
         for col in range(0 if rows.dense else j, j + 1):
             total -= 0.5 * rows.floor[col] * line[col] ** 2
-    return total
-
-
-@inline
-def _four_weights(factor: Array, j: int, col: int, d: int) -> tuple[float, float, float, float]:
-    """Return four entries of line j from `col` on, with zeros outside the triangle."""
-    start, last = la.packed_size(j) + col, j - col if j < d else -1
-    return (
-        factor[start] if last >= 0 else 0.0,
-        factor[start + 1] if last >= 1 else 0.0,
-        factor[start + 2] if last >= 2 else 0.0,
-        factor[start + 3] if last >= 3 else 0.0,
-    )
-
-
-@inline
-def _combine(w: Any, x: Any, t: int) -> float:
-    return w[0] * x[0][t] + w[1] * x[1][t] + w[2] * x[2][t] + w[3] * x[3][t]
+    return total + math.log(product)
 
 
 @kernel
-def _dense_distances(rows: EllipticalRows, atom: Array, width: int, out: Array) -> None:
-    """Add the squared norms of W (x - mean), in blocks of two lines by four columns of W.
-
-    Loads and stores bound the speed, and a block of this size fills the vector registers.
-    """
-    d, tile, mean, factor = rows.d, rows.tile, atom[MEAN:], atom[MEAN + rows.d :]
-    upper, lower = tile[d + 3], tile[d + 4]
-    for j in range(0, d, 2):
-        a = -la.dot(factor[la.packed_size(j) :], mean, j + 1)
-        b = -la.dot(factor[la.packed_size(j + 1) :], mean, j + 2) if j + 1 < d else 0.0
-        for col in range(0, j + 1, 4):
-            x = (tile[col], tile[col + 1], tile[col + 2], tile[col + 3])
-            u, v = _four_weights(factor, j, col, d), _four_weights(factor, j + 1, col, d)
-            if j < 4:
-                for t in range(width):
-                    out[t] += (a + _combine(u, x, t)) ** 2 + (b + _combine(v, x, t)) ** 2
-            elif col == 0:
-                for t in range(width):
-                    upper[t], lower[t] = a + _combine(u, x, t), b + _combine(v, x, t)
-            elif col + 4 <= j:
-                for t in range(width):
-                    upper[t], lower[t] = upper[t] + _combine(u, x, t), lower[t] + _combine(v, x, t)
-            else:
-                for t in range(width):
-                    first, second = upper[t] + _combine(u, x, t), lower[t] + _combine(v, x, t)
-                    out[t] += first * first + second * second
+def _dense_distances(rows: EllipticalRows, atom: Array, width: int) -> None:
+    """Write the squared norms of W (x - mean) in the tile's line d."""
+    d, tile, factor, shifts = rows.d, rows.tile, atom[MEAN + rows.d :], rows.vectors[0]
+    for j in range(d):
+        shifts[j] = -la.dot(factor[la.packed_size(j) :], atom[MEAN:], j + 1)
+    for t in range(0, width, LANES):
+        norm = lanes.spread(0.0)
+        if d & 1:
+            first = lanes.multiply_add(lanes.load(tile, t), factor[0], lanes.spread(shifts[0]))
+            norm = lanes.multiply_add(first, first, norm)
+        # Two lines of W at a time, which share their loads.
+        for j in range(d & 1, d, 2):
+            upper, lower = factor[la.packed_size(j) :], factor[la.packed_size(j + 1) :]
+            first, second = lanes.spread(shifts[j]), lanes.spread(shifts[j + 1])
+            for col in range(j + 1):
+                x = lanes.load(tile, col * PITCH + t)
+                first = lanes.multiply_add(x, upper[col], first)
+                second = lanes.multiply_add(x, lower[col], second)
+            second = lanes.multiply_add(lanes.load(tile, (j + 1) * PITCH + t), lower[j + 1], second)
+            norm = lanes.multiply_add(second, second, lanes.multiply_add(first, first, norm))
+        lanes.store(tile, d * PITCH + t, norm)
 
 
 @kernel
@@ -227,29 +209,30 @@ def _log_densities(rows: EllipticalRows, atoms: Array, start: int, stop: int, ou
         for j in range(d):
             rows.tile[j, t] = values[j]
     for k in range(len(atoms)):
-        atom, result = atoms[k], out[k, :width]
-        la.fill(result, 0.0)
+        atom, result, distances = atoms[k], out[k, :width], rows.tile[d]
         if atom[SEPARATE]:
+            la.fill(result, 0.0)
             _separate_densities(rows, atom, start, result)
             continue
         if rows.dense:
-            _dense_distances(rows, atom, width, result)
+            _dense_distances(rows, atom, width)
         else:
+            la.fill(distances[:width], 0.0)
             for j in range(d):
                 column, mean, factor = rows.tile[j], atom[MEAN + j], atom[MEAN + d + j]
                 for t in range(width):
-                    result[t] += (factor * (column[t] - mean)) ** 2
+                    distances[t] += (factor * (column[t] - mean)) ** 2
         df, log_scale = atom[DF], log_factor(rows, atom[MEAN + d :])
         level = log_scale + _log_constant(df, d)
         if df == np.inf:
             for t in range(width):
-                result[t] = level - 0.5 * result[t]
+                result[t] = level - 0.5 * distances[t]
         elif df < 1e6:  # beyond that, the rounding of 1 + x would show
             for t in range(width):
-                result[t] = level - 0.5 * (df + d) * log_above_one(1 + result[t] * (1 / df))
+                result[t] = level - 0.5 * (df + d) * log_inline(1 + distances[t] * (1 / df))
         else:
             for t in range(width):
-                result[t] = level - 0.5 * (df + d) * math.log1p(result[t] / df)
+                result[t] = level - 0.5 * (df + d) * math.log1p(distances[t] / df)
         for t in range(width if incomplete else 0):
             if rows.n_missing[start + t]:
                 distance, log_root = condition(rows, start + t, atom)

@@ -136,7 +136,8 @@ class Gaussian(EllipticalLikelihood):
     def _model(self, data: Data) -> Any:
         d = len(self._scale)
         factor = packed_size(d) if self._dense else d
-        widths = (SUM + d + factor, 2 + 2 * factor, MEAN + d + factor)
+        cache = _gaussian_full.cache_width(d) if self._structure == "full" else 2 + 2 * d
+        widths = (SUM + d + factor, cache, MEAN + d + factor)
         return _MODELS[self._structure](
             make_rows(data.values, self._floor, dense=self._dense),
             self._start.copy(),

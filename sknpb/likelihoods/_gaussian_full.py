@@ -6,6 +6,7 @@ import numpy as np
 
 from ..numerics import _linalg as la
 from ..numerics._jit import implements
+from ..numerics._special import log_inline, log_rising
 from ..numerics._types import Array, Rng
 from . import _interface as interface
 from ._elliptical_models import (
@@ -29,6 +30,15 @@ from ._wishart import (
     update_scale,
 )
 
+# A cache has a half for a row that joins, and one for a row that leaves. Each is: a constant;
+# the mean precision's ratio for a row of weight 1, and its log; the mean; an inverse factor.
+_LEVEL, _RATIO, _LOG_RATIO, _CENTRE = range(4)
+
+
+def cache_width(d: int) -> int:
+    """Return the length of a cache."""
+    return 2 * (_CENTRE + d + la.panel_size(d))
+
 
 @implements(interface.log_evidence, FullModel)
 def _log_evidence(model: FullModel, stat: Array) -> float:
@@ -39,32 +49,41 @@ def _log_evidence(model: FullModel, stat: Array) -> float:
 
 @implements(interface.prepare, FullModel)
 def _prepare(model: FullModel, stat: Array, cache: Array, members: bool) -> None:
-    # A row changes the scale by the floor and by a rank-one term. Each half of the cache has a
-    # constant and the factor after the first change: for a row that joins, and one that leaves.
-    d, nu = model.rows.d, model.shared[NU] + stat[COUNT]
-    now = 0.5 * nu * factor_posterior(model, stat, model.work[0])
+    # A row changes the scale by the floor and by a rank-one term, so the factor to keep is the
+    # one after the first change.
+    d, nu, factor = model.rows.d, model.shared[NU] + stat[COUNT], model.work[0]
+    kappa, now = (
+        model.shared[KAPPA] + stat[WEIGHT],
+        0.5 * nu * factor_posterior(model, stat, factor),
+    )
     for side in range(2 if members else 1):
         half, sign = cache[side * (len(cache) >> 1) :], 1.0 - 2 * side
-        posterior_scale(model, stat, 1.0, stat[COUNT] + sign, half[1:])
-        then = 0.5 * (nu + sign) * la.cholesky(half[1:], d)
+        posterior_scale(model, stat, 1.0, stat[COUNT] + sign, factor)
+        then = 0.5 * (nu + sign) * la.cholesky(factor, d)
+        la.invert_to_panels(factor, half[_CENTRE + d :], d)
         larger = 0.5 * (nu + 1 - side)
-        half[0] = math.lgamma(larger) - math.lgamma(larger - 0.5 * d) + sign * (now - then)
+        half[_LEVEL] = log_rising(larger - 0.5 * d, 0.5 * d) + sign * (now - then)
+        half[_RATIO] = kappa / (kappa + sign)
+        half[_LOG_RATIO] = math.log(abs(half[_RATIO]))
+        for j in range(d):
+            half[_CENTRE + j] = stat[SUM + j] * (1 / kappa)
 
 
 @implements(interface.log_predictive, FullModel)
 def _log_predictive(model: FullModel, row: int, stat: Array, cache: Array, member: bool) -> float:
     rows, sign = model.rows, -1.0 if member else 1.0
     half = cache[len(cache) >> 1 :] if member else cache
-    kappa, weight = model.shared[KAPPA] + stat[WEIGHT], sign * rows.weights[row]
-    deviation, x, total, inverse = rows.vectors[0], rows.x[row], stat[SUM:], 1 / kappa
-    for j in range(rows.d):
-        deviation[j] = x[j] - total[j] * inverse
-    ratio = kappa / (kappa + weight)
-    growth = 1 + ratio * weight * la.solve_lower(half[1:], deviation, rows.d)
+    weight, ratio, log_ratio = sign * rows.weights[row], half[_RATIO], half[_LOG_RATIO]
+    if weight != sign:
+        kappa = model.shared[KAPPA] + stat[WEIGHT]
+        ratio = kappa / (kappa + weight)
+        log_ratio = math.log(ratio)
+    distance = la.panel_norm(half[_CENTRE + rows.d :], rows.x[row], half[_CENTRE:], rows.d)
+    growth = 1 + ratio * weight * distance
     if not growth > 0:
         return -np.inf  # rounding: the row is so far out that it is all of the scatter
     nu = model.shared[NU] + stat[COUNT] + sign
-    return half[0] + 0.5 * sign * (rows.d * math.log(ratio) - nu * math.log(growth))
+    return half[_LEVEL] + 0.5 * sign * (rows.d * log_ratio - nu * log_inline(growth))
 
 
 @implements(interface.draw_atom, FullModel)

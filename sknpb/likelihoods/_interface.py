@@ -22,12 +22,26 @@ from ..numerics._types import Array, Rng
 
 # Rows are scored in tiles of this many, which fit the first-level cache.
 TILE = 256
+# Rows are added up by cluster in windows of this many, which fit the second-level cache.
+WINDOW = 8 * TILE
 
 
 @inline_generic
 def add_row(model: Any, row: int, sign: float, stat: Array) -> None:
     """Add a row to a stat if `sign` is 1, or take it out if -1."""
     raise NotImplementedError
+
+
+@generic
+def add_rows(model: Any, members: Any, stat: Array) -> None:
+    """Add an array or a range of rows. A likelihood implements this only if it can be faster."""
+    raise NotImplementedError
+
+
+@implements(add_rows, object)
+def _add_each(model: Any, members: Any, stat: Array) -> None:
+    for row in members:
+        add_row(model, row, 1.0, stat)
 
 
 @generic

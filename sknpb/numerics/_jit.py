@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload, register_jitable
 
+from ._pipeline import EntryCompiler, KernelCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Not full fastmath: kernels rely on NaN and infinity.
@@ -22,7 +24,7 @@ _OPTIONS = {
     "forceinline": False,
 }
 # Without numba's runtime there is no reference counting, which would dominate per-row calls.
-_KERNEL_OPTIONS = {**_OPTIONS, "_nrt": False}
+_KERNEL_OPTIONS = {**_OPTIONS, "_nrt": False, "pipeline_class": KernelCompiler}
 _PACKAGE = Path(__file__).resolve().parent.parent
 _COMPILED_LAYERS = ("numerics", "priors", "processes", "likelihoods", "samplers", "posterior")
 
@@ -64,7 +66,9 @@ def jit(function: F) -> F:
     # Numba reads the folder while it decorates, so other users of numba keep their own.
     numba.config.CACHE_DIR = folder or previous
     try:
-        decorate = numba.njit(cache=bool(folder), nogil=True, _nrt=True, **_OPTIONS)
+        decorate = numba.njit(
+            cache=bool(folder), nogil=True, _nrt=True, pipeline_class=EntryCompiler, **_OPTIONS
+        )
         return cast(F, decorate(function))
     finally:
         numba.config.CACHE_DIR = previous

@@ -7,8 +7,11 @@ import math
 
 import numpy as np
 
+from . import _lanes as lanes
 from ._jit import inline, kernel
+from ._lanes import LANES
 from ._random import draw_gamma
+from ._special import multiply_safely
 from ._types import Array, Rng
 
 
@@ -107,14 +110,14 @@ def solve_lower(lower: Array, vector: Array, d: int) -> float:
 @kernel
 def cholesky(matrix: Array, d: int) -> float:
     """Overwrite a positive definite matrix with its lower factor; return its log determinant."""
-    log_det = 0.0
+    product, log_product = 1.0, 0.0
     for j in range(d):
         row = matrix[packed_size(j) :]
         # A wild outlier can push a pivot below the rounding error of its diagonal entry.
         pivot = max(row[j] - solve_lower(matrix, row, j), 1e-12 * abs(row[j]) + 1e-300)
-        log_det += math.log(pivot)
         row[j] = math.sqrt(pivot)
-    return log_det
+        product, log_product = multiply_safely(product, log_product, row[j])
+    return 2 * (log_product + math.log(product))
 
 
 @kernel
@@ -150,6 +153,44 @@ def scaled_inverse(lower: Array, factor: float, out: Array, d: int) -> None:
         fill(row, 0.0)
         row[j] = factor
         solve_transposed(lower, row, j + 1)
+
+
+@kernel
+def invert_to_panels(lower: Array, out: Array, d: int) -> None:
+    """Write the inverse of `lower` in `panel_size` floats: by `LANES` lines, then by column."""
+    for top in range(0, d, LANES):
+        stop, panel = min(top + LANES, d), top * d
+        for j in range(stop - 1, -1, -1):
+            column, place = lanes.spread(0.0), panel + j * LANES
+            for k in range(j + 1, stop):
+                later = lanes.load(out, panel + k * LANES)
+                column = lanes.multiply_add(later, lower[packed_size(k) + j], column)
+            inverse = 1 / lower[diagonal_index(j)]
+            lanes.store(out, place, lanes.multiply_add(column, -inverse, lanes.spread(0.0)))
+            if j >= top:
+                out[place + j - top] = inverse
+
+
+def panel_size(d: int) -> int:
+    """Return the room that `invert_to_panels` needs."""
+    return lanes.padded(d) * d
+
+
+@inline
+def panel_norm(panels: Array, vector: Array, centre: Array, d: int) -> float:
+    """Return the squared norm of a triangle in panels times ``vector - centre``."""
+    if d <= 2:  # adding up the lanes would take longer
+        first = vector[0] - centre[0]
+        second = panels[1] * first + panels[LANES + 1] * (vector[1] - centre[1]) if d == 2 else 0.0
+        return (panels[0] * first) ** 2 + second**2
+    norm = lanes.spread(0.0)
+    for top in range(0, d, LANES):
+        lines = lanes.spread(0.0)
+        for j in range(min(top + LANES, d)):
+            column = lanes.load(panels, top * d + j * LANES)
+            lines = lanes.multiply_add(column, vector[j] - centre[j], lines)
+        norm = lanes.multiply_add(lines, lines, norm)
+    return lanes.add_up(norm)
 
 
 @kernel

@@ -1,9 +1,9 @@
-"""Univariate slice sampling by stepping out and shrinking (Neal 2003)."""
+"""Slice sampling: on a line by stepping out and shrinking (Neal 2003), and on an ellipse."""
 
 import math
 from typing import Any
 
-from ._jit import generic, kernel
+from ._jit import generic, inline, kernel
 from ._random import draw_index, draw_log_uniform
 from ._types import Array, Rng
 
@@ -50,3 +50,17 @@ def slice_sample(rng: Rng, target: Any, x: float) -> float:
         "A hyperparameter has no finite density. Check the data for extreme values, or fix the "
         "hyperparameter at a number."
     )
+
+
+@inline
+def first_arc(rng: Rng) -> tuple[float, float, float]:
+    """Begin an elliptical slice: return the angle to try, and the ends of its bracket."""
+    angle = 2 * math.pi * rng.random()
+    return angle, angle - 2 * math.pi, angle
+
+
+@inline
+def shrink_arc(rng: Rng, angle: float, low: float, high: float) -> tuple[float, float, float]:
+    """Cut the bracket at a refused angle, and draw the next."""
+    low, high = (angle, high) if angle < 0 else (low, angle)
+    return low + (high - low) * rng.random(), low, high

@@ -1,6 +1,5 @@
 """Special functions that stay accurate at the extremes which samplers visit."""
 
-import cmath
 import math
 
 import numpy as np
@@ -60,15 +59,17 @@ def log_multigamma(x: float, d: int) -> float:
 
 
 @kernel
-def log_abs_gamma(z: complex) -> float:
-    """Return log|Gamma(z)| for a complex z with a positive real part."""
+def log_abs_gamma(x: float, y: float) -> float:
+    """Return log|Gamma(x + iy)| for a positive x. Complex numbers take long to compile."""
     shift = 1.0
-    while abs(z) < 16:
-        shift *= abs(z)
-        z += 1
-    w = 1 / (z * z)
-    series = (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w / 1680))) / z
-    return ((z - 0.5) * cmath.log(z) - z + series).real + 0.5 * LOG_2PI - math.log(shift)
+    while x * x + y * y < 256:
+        shift *= math.hypot(x, y)
+        x += 1
+    size, angle = math.hypot(x, y), math.atan2(y, x)
+    w = 1 / (size * size)
+    series = math.cos(5 * angle) / 1260 - w * math.cos(7 * angle) / 1680
+    series = (math.cos(angle) / 12 - w * (math.cos(3 * angle) / 360 - w * series)) / size
+    return (x - 0.5) * math.log(size) - y * angle - x + series + 0.5 * LOG_2PI - math.log(shift)
 
 
 @inline
@@ -86,8 +87,8 @@ def exp_negative(x: float) -> float:
 
 
 @inline
-def log_above_one(x: float) -> float:
-    """Return log(x) for x >= 1. Unlike libm's, loops over it vectorise."""
+def log_inline(x: float) -> float:
+    """Return log(x) for x >= 1e-300. Unlike libm's, loops over it vectorise."""
     # Split x into a power of two and a rest between the roots of 1/2 and 2.
     bits = np.float64(x).view(np.int64)
     power = (bits - 0x3FE6A09E667F3BCD) >> 52
@@ -97,6 +98,15 @@ def log_above_one(x: float) -> float:
     value = (((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]
     value = ((((value * z + c[5]) * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]
     return np.int32(power) * 0.6931471805599453 + s * value if x < np.inf else x
+
+
+@inline
+def multiply_safely(product: float, log_rest: float, factor: float) -> tuple[float, float]:
+    """Take a factor within 1e±250 into ``product * exp(log_rest)``, mostly without a log."""
+    product *= factor
+    if 1e-50 < product < 1e50:
+        return product, log_rest
+    return 1.0, log_rest + math.log(product)
 
 
 @kernel

@@ -164,7 +164,8 @@ class ExchangeablePrior(Prior):
         k = len(sizes)
         join, new = self._log_v(state, int(sizes.sum()) + 1, np.array([k, k + 1]))
         log_joins = np.log(sizes - self._discount(state)) + join
-        return softmax(np.append(log_joins, new if k < limit else -np.inf))
+        logs = np.append(log_joins, new if k < limit else -np.inf)
+        return np.exp(logs - np.logaddexp.reduce(logs))
 
     def _log_normaliser(self, state: PriorState, n: int) -> float:
         return 0.0

@@ -1,6 +1,5 @@
 """Gnedin's prior: finitely many clusters, with a heavy-tailed law for their number."""
 
-import cmath
 import math
 
 import numpy as np
@@ -29,14 +28,14 @@ def _log_opening(state: PriorState, k: int) -> float:
 
 
 @kernel
-def _log_denominator(state: PriorState, n: int) -> float:
-    """Return the log of the product of m^2 + gamma m + zeta over m < n, through its roots."""
-    gamma, zeta = state.values[0], state.values[1]
-    root = cmath.sqrt(complex(gamma * gamma / 4 - zeta))
-    total = 0.0
-    for z in (gamma / 2 + root, gamma / 2 - root):
-        total += log_abs_gamma(z + n) - log_abs_gamma(z + 1)
-    return total
+def _log_gammas(gamma: float, zeta: float, n: int) -> float:
+    """Return the log of the product of m^2 + gamma m + zeta over m < n, up to a constant.
+
+    It is a gamma function for each root.
+    """
+    square, centre = gamma * gamma / 4 - zeta, n + gamma / 2
+    real, imaginary = math.sqrt(max(square, 0.0)), math.sqrt(max(-square, 0.0))
+    return log_abs_gamma(centre + real, imaginary) + log_abs_gamma(centre - real, imaginary)
 
 
 @kernel
@@ -44,7 +43,9 @@ def gnedin_log_v(state: PriorState, n: int, k: int) -> float:
     """Return log V(n, k)."""
     if state.table[0] == np.inf and state.values[1] <= least_zeta(state.values[0]):
         return -np.inf
-    total = log_rising(state.values[0], float(n - k)) - _log_denominator(state, n)
+    gamma, zeta = state.values[0], state.values[1]
+    total = log_rising(gamma, float(n - k))
+    total -= _log_gammas(gamma, zeta, n) - _log_gammas(gamma, zeta, 1)
     for j in range(1, k):
         total += _log_opening(state, j)
     return total
@@ -126,8 +127,7 @@ class Gnedin(ExchangeablePrior):
     def _limit_pmf(self, most: int) -> Array:
         state, k = self._fixed_state(), np.arange(1, most)
         gamma, zeta = state.values
-        root = cmath.sqrt(gamma * gamma / 4 - zeta)
-        first = sum(log_abs_gamma(1 + gamma / 2 + z) for z in (root, -root)) - math.lgamma(gamma)
+        first = _log_gammas(gamma, zeta, 1) - math.lgamma(gamma)
         steps = np.array([_log_opening(state, j) for j in range(1, most)]) - np.log(k * (k + 1.0))
         return np.append(0.0, np.exp(first + np.append(0.0, np.cumsum(steps))))
 

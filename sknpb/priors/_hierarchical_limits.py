@@ -5,7 +5,6 @@ import warnings
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
-from scipy.signal import fftconvolve
 from scipy.special import gammaln, logsumexp
 
 from ..numerics._types import Array
@@ -18,6 +17,8 @@ _MOST_TABLES = 2**14
 
 def _repeat(pmf: Array, count: int) -> Array:
     """Return the law of a sum of `count` draws, as far as the first law goes."""
+    from scipy.signal import fftconvolve  # slow to import
+
     if count == 1:
         return pmf
     half = _repeat(pmf, count // 2)

@@ -48,7 +48,7 @@ class _SeasonField(_WalkField):
 
 
 class RandomWalk(Process):
-    """Weights that drift in time: the dynamic linear model with A = B = 1.
+    """Weights that drift in time: a dynamic linear model with A = B = 1, and a vague start.
 
     Times may be uneven, since the variance accrues in proportion to the gaps.
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..likelihoods._interface import TILE, add_row
+from ..likelihoods._interface import TILE, WINDOW, add_rows
 from ..numerics import _linalg as la
 from ..numerics._jit import kernel
+from ..numerics._lanes import aligned_zeros
 from ..numerics._types import Array
 
 
@@ -22,6 +23,7 @@ class Clusters(NamedTuple):
     # The rest is scratch space, which no move expects to survive from another.
     caches: Array
     weights: Array
+    scores: Array
     pins: Array
     table: Array
     spare_stats: Array
@@ -44,8 +46,9 @@ def make_clusters(model: Any, labels: Array, limit: int, room: int = 0) -> Clust
         np.zeros((room, atom)),
         np.zeros((room, cache)),
         np.zeros(room + 1),
+        np.zeros(room),
         np.zeros(room, dtype=np.int64),
-        np.zeros((room + 3, TILE)),
+        aligned_zeros(room + 3, TILE),
         np.zeros((4, stat)),
         np.zeros((2, cache)),
         np.zeros(len(labels), dtype=np.int64),
@@ -64,13 +67,24 @@ def enlarge(model: Any, clusters: Clusters) -> Clusters:
 @kernel
 def recount(model: Any, clusters: Clusters) -> None:
     """Compute sizes and stats from the labels. This also clears accumulated rounding."""
-    for k in range(clusters.used[0]):
-        clusters.sizes[k] = 0
+    count, order, ends = clusters.used[0], clusters.order, clusters.pins
+    for k in range(count):
+        clusters.sizes[k] = ends[k] = 0
         la.fill(clusters.stats[k], 0.0)
-    for i in range(len(clusters.labels)):
-        k = clusters.labels[i]
-        clusters.sizes[k] += 1
-        add_row(model, i, 1.0, clusters.stats[k])
+    for start in range(0, len(clusters.labels), WINDOW):
+        labels, begin = clusters.labels[start : start + WINDOW], 0
+        for t in range(len(labels)):
+            ends[labels[t]] += 1
+        for k in range(count):
+            ends[k], begin = begin, begin + ends[k]
+        for t in range(len(labels)):
+            order[ends[labels[t]]] = start + t
+            ends[labels[t]] += 1
+        begin = 0
+        for k in range(count):
+            add_rows(model, order[begin : ends[k]], clusters.stats[k])
+            clusters.sizes[k] += ends[k] - begin
+            begin, ends[k] = ends[k], 0
 
 
 @kernel

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._labels import number_by_size
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._base import ExchangeablePrior
 from ._clusters import enlarge, make_clusters
 from ._mixture_chain import SETTLE, MixtureChain
-from ._sweep import PRIOR_VALUES, Moves, default_moves, name_traces, run_sweeps, sweep_parameters
+from ._sweep import PRIOR_VALUES, Moves, default_moves, name_traces, run_sweeps
 
 
 class ExchangeableChain(MixtureChain):
@@ -20,18 +21,15 @@ class ExchangeableChain(MixtureChain):
     ) -> None:
         super().__init__(likelihood, data, limit, rng)
         self.prior, self.prior_state, self._learned = prior, prior._start(self.n), prior._learned()
-        self.moves = default_moves(self.n)
+        self.moves = default_moves(self.n, likelihood._n_parameters())
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
         """Begin at a partition, keeping only as many clusters as the prior allows."""
-        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        allowed = self.prior._most_clusters(min(len(sizes), self.limit))
-        rank = np.argsort(np.argsort(-sizes, kind="stable"))
-        self.clusters = make_clusters(self.model, np.minimum(rank, allowed - 1)[labels], self.limit)
+        allowed = self.prior._most_clusters(min(len(np.unique(labels)), self.limit))
+        self.clusters = make_clusters(self.model, number_by_size(labels, allowed), self.limit)
         if shared is not None:
             self.model.shared[:] = shared
-        for step in range(SETTLE if shared is None else 2):
-            sweep_parameters(self.rng, self.model, self.clusters, step > 0)
+        self._run(SETTLE if shared is None else 2, False, Moves(0, 0, False), has_atoms=False)
 
     def save(self) -> dict[str, Any]:
         """Return plain arrays from which `restore` goes on as if nothing had happened."""
@@ -51,13 +49,19 @@ class ExchangeableChain(MixtureChain):
         self.prior_state.values[:], self.prior_state.free[:] = saved["prior"]
         self.rng.bit_generator.state = saved["rng"]
 
-    def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
-        """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
+    def _run(
+        self, n_sweeps: int, keep_labels: bool, moves: Moves, has_atoms: bool = True
+    ) -> tuple[Array, Array]:
         width = PRIOR_VALUES + len(self.prior_state.values)
         record, labels = self._blank_records(n_sweeps, keep_labels, width)
-        rest = (self.moves, np.zeros(3, dtype=np.int64), record, labels)
+        rest = (moves, np.array([0, 0, 0, not has_atoms], dtype=np.int64), record, labels)
         while not run_sweeps(self.rng, self.model, self.prior_state, self.clusters, *rest):
             self.clusters = enlarge(self.model, self.clusters)
+        return record, labels
+
+    def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
+        """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
+        record, labels = self._run(n_sweeps, keep_labels, self.moves)
         trace = name_traces(record, self._learned, len(self.prior_state.values), self._traced)
         trace["log_likelihood"] += self._log_jacobian
         return trace, labels

@@ -17,11 +17,13 @@ from ._clusters import Clusters, close_cluster, open_cluster
 
 @kernel
 def gibbs_rows(
-    rng: Rng, model: Any, prior: PriorState, clusters: Clusters, start: int, stop: int
+    rng: Rng, model: Any, prior: PriorState, clusters: Clusters, start: int, stop: int, large: float
 ) -> int:
     """Take steps `start` to `stop`; return how far it got before the arrays ran out of room.
 
     If `stop` is the number of rows, step i visits row i. Otherwise rows are picked at random.
+    No row goes between two clusters that both have `large` other rows. Gibbs steps balance pair
+    by pair, so that is still exact, and the vectorised move makes such changes for far less.
     """
     n, discount = len(clusters.labels), discount_of(prior)
     if n == 1:
@@ -32,11 +34,13 @@ def gibbs_rows(
         clusters.caches,
         clusters.weights,
     )
+    log_pulls = clusters.scores  # of each cluster on a row that is not in it
     empty, empty_cache = clusters.spare_stats[0], clusters.spare_caches[0]
     la.fill(empty, 0.0)
     prepare(model, empty, empty_cache, False)
     for k in range(clusters.used[0]):
         prepare(model, stats[k], caches[k], sizes[k] > 1)
+        log_pulls[k] = math.log(sizes[k] - discount)
     others, log_new = -1, 0.0
     for step in range(start, stop):
         count = clusters.used[0]
@@ -49,14 +53,16 @@ def gibbs_rows(
             others = count - alone
             log_new = log_new_weight(prior, n, others, clusters.limit)
         for k in range(count):
-            size = sizes[k] - (k == old)
-            weights[k] = -np.inf
-            if size:
-                fit = log_predictive(model, i, stats[k], caches[k], k == old)
-                weights[k] = math.log(size - discount) + fit
+            if k == old and alone:
+                weights[k] = -np.inf
+            else:
+                pull = math.log(sizes[k] - 1 - discount) if k == old else log_pulls[k]
+                weights[k] = pull + log_predictive(model, i, stats[k], caches[k], k == old)
         weights[count] = log_new + log_predictive(model, i, empty, empty_cache, False)
         new = draw_category(rng, weights[: count + 1])
         if new == old or (new == count and alone):
+            continue
+        if new < count and min(sizes[new], sizes[old] - 1) >= large:
             continue
         if new == count:
             open_cluster(clusters)
@@ -67,6 +73,8 @@ def gibbs_rows(
             add_row(model, i, float(change), stats[k])
             if sizes[k]:
                 prepare(model, stats[k], caches[k], sizes[k] > 1)
+                log_pulls[k] = math.log(sizes[k] - discount)
         if alone:
+            log_pulls[old] = log_pulls[clusters.used[0] - 1]
             close_cluster(clusters, old)
     return stop

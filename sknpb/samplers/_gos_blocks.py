@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..likelihoods._interface import add_row, log_evidence
+from ..likelihoods._interface import add_rows, log_evidence
 from ..numerics import _linalg as la
 from ..numerics._jit import kernel
 from ..numerics._random import draw_category, draw_index, draw_log_uniform
@@ -41,8 +41,7 @@ def recount(model: Any, blocks: Blocks, slots: Slots) -> None:
     for b in range(blocks.used[0]):
         stat, k = slots.block_stats[b], blocks.labels[b]
         la.fill(stat, 0.0)
-        for i in range(blocks.starts[b], blocks.starts[b + 1]):
-            add_row(model, i, 1.0, stat)
+        add_rows(model, range(blocks.starts[b], blocks.starts[b + 1]), stat)
         _add(stat, 1.0, slots.stats[k])
         slots.sizes[k] += blocks.starts[b + 1] - blocks.starts[b]
     for k in range(slots.used[0]):

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._labels import number_by_size
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._beta_gos import mean_passing
 from ..priors._beta_gos_kernels import CONCENTRATION, LEAVE, GOSState, draw_log_totals, make_counts
 from ._gos_state import draw_links, enlarge, find_blocks, make_path, make_slots
 from ._gos_sweep import Moves, Sampler, run_sweeps
+from ._mixture_chain import AtomChain
 from ._sweep import PRIOR_VALUES, name_traces
 
 # Sweeps that let the parameters catch up with given labels.
@@ -35,20 +37,17 @@ class Series(NamedTuple):
         return values if self.places is None else values[np.argsort(self.places)]
 
 
-class BetaGOSChain:
+class BetaGOSChain(AtomChain):
     """The compiled state of a chain. Call `start` or `restore` before anything else."""
 
     def __init__(
         self, likelihood: Likelihood, prior: GOSState, series: Series, limit: int, rng: Rng
     ) -> None:
-        self.likelihood, self.series, self.limit, self.rng = likelihood, series, limit, rng
-        self.n, self.moves = len(series.first), Moves()
-        self.model = likelihood._model(series.data)
-        self.prior = copy.deepcopy(prior)
+        super().__init__(likelihood, series.data, limit, rng)
+        self.series, self.moves, self.prior = series, Moves(), copy.deepcopy(prior)
         self.path, self.blocks = make_path(series.first)
         parts = (self.prior, self.path, self.blocks, make_counts(self.n))
         self.sampler = Sampler(*parts, int(series.first.sum()))
-        self._log_jacobian = float(likelihood._log_jacobian(series.data).sum())
 
     def _place(self, labels: Array, jumps: Array) -> None:
         self.path.labels[:], self.path.jumps[:] = labels, jumps
@@ -59,8 +58,7 @@ class BetaGOSChain:
 
     def start(self, labels: Array, extra: Array | bool = False) -> None:
         """Begin at these labels, with a jump where they change and wherever `extra` adds one."""
-        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        labels = np.minimum(np.argsort(np.argsort(-sizes, kind="stable")), self.limit - 1)[labels]
+        labels = number_by_size(labels, self.limit)
         values, learned = self.prior.values, self.prior.priors[:, 0] > 0
         jumps = self.series.first | extra | (labels != np.roll(labels, 1))
         if learned[LEAVE]:
@@ -97,9 +95,7 @@ class BetaGOSChain:
     def _run(
         self, n_sweeps: int, keep_labels: bool, moves: Moves, has_atoms: bool = True
     ) -> tuple[Array, Array]:
-        traced = max((j + 1 for j, _ in self.likelihood._traced().values()), default=0)
-        record = np.zeros((n_sweeps, PRIOR_VALUES + len(_NAMES) + traced))
-        labels = np.empty((n_sweeps * keep_labels, self.n), dtype=np.int32)
+        record, labels = self._blank_records(n_sweeps, keep_labels, PRIOR_VALUES + len(_NAMES))
         rest = (moves, np.array([0, 0, 0, not has_atoms], dtype=np.int64), record, labels)
         while not run_sweeps(self.rng, self.model, self.sampler, self.slots, *rest):
             self.slots = enlarge(self.model, self.slots, self.blocks.used[0])
@@ -110,7 +106,7 @@ class BetaGOSChain:
         record, labels = self._run(n_sweeps, keep_labels, self.moves)
         record[:, PRIOR_VALUES + LEAVE] = 1 - record[:, PRIOR_VALUES + LEAVE]
         learned = {name: j for j, name in enumerate(_NAMES) if self.prior.priors[j, 0]}
-        trace = name_traces(record, learned, len(_NAMES), self.likelihood._traced())
+        trace = name_traces(record, learned, len(_NAMES), self._traced)
         trace["log_likelihood"] += self._log_jacobian
         return trace, self.series.as_given(labels.T).T
 

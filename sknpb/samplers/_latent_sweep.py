@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics._random import draw_log_uniform
+from ..numerics._slice import first_arc, shrink_arc
 from ..numerics._types import Array, Rng
 from ..processes import _sparse
 from ..processes._correlation import SHAPE
@@ -126,8 +128,8 @@ class LatentSweeper:
         details = np.zeros((2, self.ladder.n))
         pair = np.array([innovations, rng.standard_normal(self.ladder.n)])
         colour(self.ladder.pattern, prior.roots[[k, k]], pair, details, depth)
-        height, angle = self.fit + math.log(1.0 - rng.random()), 2 * math.pi * rng.random()
-        low, high = angle - 2 * math.pi, angle
+        height = self.fit + draw_log_uniform(rng)
+        angle, low, high = first_arc(rng)
         for _ in range(_MOST_TRIES):
             change = (math.cos(angle) - 1) * details[0] + math.sin(angle) * details[1]
             surfaces = self.surfaces + prior.mixing[:, k, None] * change
@@ -135,8 +137,7 @@ class LatentSweeper:
             if fit >= height:
                 self.surfaces, self.fit, self.levels = surfaces, fit, levels
                 return
-            low, high = (angle, high) if angle < 0 else (low, angle)
-            angle = low + (high - low) * rng.random()
+            angle, low, high = shrink_arc(rng, angle, low, high)
 
     def _reshaped(self, k: int, values: Array) -> _Prior:
         shapes, roots = self.prior.shapes.copy(), self.prior.roots.copy()

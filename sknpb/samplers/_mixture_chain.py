@@ -22,10 +22,6 @@ class AtomChain(ABC):
         self._traced = likelihood._traced()
 
     @abstractmethod
-    def start(self, labels: Array, shared: Array | None = None) -> None:
-        """Begin at a partition, keeping only as many clusters as the prior allows."""
-
-    @abstractmethod
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
         """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
 
@@ -61,6 +57,10 @@ class AtomChain(ABC):
 
 class MixtureChain(AtomChain):
     """A chain whose rows are independent given the clusters and any groups."""
+
+    @abstractmethod
+    def start(self, labels: Array, shared: Array | None = None) -> None:
+        """Begin at a partition, keeping only as many clusters as the prior allows."""
 
     @abstractmethod
     def _hold_clusters(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._labels import number_by_size
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
 from ..processes._field import Field
@@ -76,9 +77,7 @@ class ProbitChain(AtomChain):
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
         """Begin at a partition, with its largest clusters first and no more than the limit."""
-        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        rank = np.argsort(np.argsort(-sizes, kind="stable"))
-        self.labels = np.minimum(rank, self.limit - 1)[labels].astype(np.int32)
+        self.labels = number_by_size(labels, self.limit).astype(np.int32)
         count = int(self.labels.max()) + 1
         self.atoms = np.zeros((count, self.model.widths[2]))
         self.latent = 0 * self.field.draw_prior(self.rng, count)
@@ -139,9 +138,9 @@ class ProbitChain(AtomChain):
         angles = turn_paths(self.rng, *paths, means, self.sites, table)[:, None]
         self.latent = np.cos(angles) * self.latent + np.sin(angles) * others
 
-    def _stretch(self, table: Array) -> Array:
+    def _stretch(self, table: Array, weights: Array) -> Array:
         """Shift the mean and scale the paths with the labels summed out; return the weights."""
-        rng, hypers, weights = self.rng, self.field.hypers, self._weights(self.latent)
+        rng, hypers = self.rng, self.field.hypers
         free = [j for j in (MEAN, VARIANCE) if j in hypers.learned]
         if not free or not self.moves.stretches:
             return weights
@@ -183,7 +182,7 @@ class ProbitChain(AtomChain):
             sticks.keep_depth(rng, labels, least, table)
             for _ in range(moves.turns):
                 self._turn(table)
-            weights = self._stretch(table)
+            weights = self._stretch(table, self._weights(self.latent) if moves.turns else weights)
             sticks.draw_labels(rng, weights, self.sites, table, labels)
         tallies = rows.recount(rng, model, labels, self.atoms, True)
         rows.gibbs_rows(rng, model, labels, self.sites, weights, least, *tallies, moves.gibbs)

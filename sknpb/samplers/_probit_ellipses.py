@@ -11,6 +11,7 @@ import numpy as np
 from ..numerics._jit import inline, jit, kernel
 from ..numerics._normal import normal_tail
 from ..numerics._random import draw_log_uniform
+from ..numerics._slice import first_arc, shrink_arc
 from ..numerics._special import log_product
 from ..numerics._types import Array, Rng
 
@@ -56,14 +57,12 @@ def turn_paths(
         for i in range(n):
             path[i], other[i] = paths[level, sites[i]], others[level, sites[i]]
         height = _log_fit(work, mean, 0.0, own, deeper) + draw_log_uniform(rng)
-        angle = 2 * math.pi * rng.random()
-        low, high = angle - 2 * math.pi, angle
+        angle, low, high = first_arc(rng)
         for _ in range(_MOST_TRIES if height > -np.inf else 0):
             if _log_fit(work, mean, angle, own, deeper) > height:
                 angles[level] = angle
                 break
-            low, high = (angle, high) if angle < 0 else (low, angle)
-            angle = low + (high - low) * rng.random()
+            angle, low, high = shrink_arc(rng, angle, low, high)
         cosine, sine = math.cos(angles[level]), math.sin(angles[level])
         for i in range(n):
             probit = mean + cosine * path[i] + sine * other[i]

@@ -20,6 +20,37 @@ SPLIT_SHARE = 0.125
 
 
 @kernel
+def _score(model: Any, discount: float, stat: Array, units: int) -> float:
+    """Return a cluster's term in the log posterior, up to a constant."""
+    return log_evidence(model, stat) + log_rising(1 - discount, units - 1.0)
+
+
+@kernel
+def _joint_score(
+    model: Any, discount: float, clusters: Clusters, first: Array, second: Array, units: int
+) -> float:
+    merged = clusters.spare_stats[2]
+    for j in range(len(merged)):
+        merged[j] = first[j] + second[j]
+    return _score(model, discount, merged, units)
+
+
+@kernel
+def _empty_evidence(model: Any, clusters: Clusters) -> float:
+    la.fill(clusters.spare_stats[3], 0.0)
+    return log_evidence(model, clusters.spare_stats[3])
+
+
+@kernel
+def _log_pick_odds(merged_count: int, first: int, second: int) -> float:
+    """Return the log chance of trying to merge clusters of these sizes, over that of the split."""
+    # A split picks one cluster and two anchors in it; a merge two clusters and one in each.
+    a, b = float(first), float(second)
+    split = SPLIT_SHARE / ((a + b) * (a + b - 1))
+    return math.log((1 - SPLIT_SHARE) / ((merged_count + 1) * a * b) / split)
+
+
+@kernel
 def log_split_odds(
     model: Any,
     discount: float,
@@ -34,18 +65,9 @@ def log_split_odds(
 
     The `units` are what the prior counts in each part: its rows, or its tables.
     """
-    merged, empty = clusters.spare_stats[2], clusters.spare_stats[3]
-    for j in range(len(merged)):
-        merged[j], empty[j] = first[j] + second[j], 0.0
-    total = log_evidence(model, first) + log_evidence(model, second)
-    total -= log_evidence(model, merged) + log_evidence(model, empty)
-    a, b, base = float(units[0]), float(units[1]), 1 - discount
-    total += log_rising(base, a - 1) + log_rising(base, b - 1) - log_rising(base, a + b - 1)
-    # A split picks one cluster and two anchors in it; a merge two clusters and one in each.
-    a, b = float(sizes[0]), float(sizes[1])
-    split = SPLIT_SHARE / ((a + b) * (a + b - 1))
-    merge = (1 - SPLIT_SHARE) / ((merged_count + 1) * a * b)
-    return total + math.log(merge / split)
+    total = _score(model, discount, first, units[0]) + _score(model, discount, second, units[1])
+    total -= _joint_score(model, discount, clusters, first, second, units[0] + units[1])
+    return total - _empty_evidence(model, clusters) + _log_pick_odds(merged_count, *sizes)
 
 
 @kernel
@@ -106,7 +128,7 @@ def _allocate(
     If `second` is a label, deal that cluster to side 1 instead of drawing, and give up once the
     log probability is below `least`.
     """
-    log_chance, counts = 0.0, clusters.pins
+    chance, log_rest, floor, counts = 1.0, 0.0, math.exp(least), clusters.pins
     clear_sides(clusters)
     for place in range(size):
         i, side = clusters.order[place], place
@@ -116,11 +138,14 @@ def _allocate(
                 side = int(rng.random() * (1 + odds) < odds)
             else:
                 side = int(clusters.labels[i] == second)
-            log_chance += math.log((odds if side else 1.0) / (1 + odds))
-            if log_chance < least:
+            chance *= (odds if side else 1.0) / (1 + odds)
+            if chance < 1e-30:  # multiply while that is safe, to save on logs
+                chance, log_rest = 1.0, log_rest + math.log(chance)
+                floor = math.exp(least - log_rest)
+            if chance < floor:
                 break
         grow_side(model, clusters, place, side)
-    return log_chance, counts[1]
+    return log_rest + math.log(chance), counts[1]
 
 
 @kernel
@@ -149,6 +174,7 @@ def _try_split(
 def _try_merge(
     rng: Rng, model: Any, clusters: Clusters, discount: float, log_new: float, reach: float
 ) -> None:
+    """Try a merge. Here `log_new` is less the evidence of no rows, and `scores` are kept or NaN."""
     count, sizes, stats = clusters.used[0], clusters.sizes, clusters.stats
     if count < 2:
         return
@@ -156,9 +182,13 @@ def _try_merge(
     b = (a + 1 + draw_index(rng, count - 1)) % count
     if rng.random() * (sizes[a] + sizes[b]) > reach:
         return
-    pair = (sizes[a], sizes[b])
-    odds = log_split_odds(model, discount, clusters, count - 1, stats[a], stats[b], pair, pair)
-    least = draw_log_uniform(rng) + log_new + odds
+    odds = log_new + _log_pick_odds(count - 1, sizes[a], sizes[b])
+    odds -= _joint_score(model, discount, clusters, stats[a], stats[b], sizes[a] + sizes[b])
+    for k in (a, b):
+        if np.isnan(clusters.scores[k]):
+            clusters.scores[k] = _score(model, discount, stats[k], sizes[k])
+        odds += clusters.scores[k]
+    least = draw_log_uniform(rng) + odds
     if not least < 0:  # no allocation has a probability above one
         return
     size = shuffle_members(rng, clusters, a, b)
@@ -187,6 +217,8 @@ def split_merge(
             count = clusters.used[0]
             log_next = log_new_weight(prior, n, count, min(n, clusters.limit))
             log_last = log_new_weight(prior, n, count - 1, clusters.limit) if count > 1 else 0.0
+            log_last -= _empty_evidence(model, clusters)
+            la.fill(clusters.scores[:count], np.nan)
         if rng.random() < SPLIT_SHARE:
             _try_split(rng, model, clusters, discount, log_next, reach)
         else:

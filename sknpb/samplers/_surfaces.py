@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics._jit import inline, jit, kernel
 from ..numerics._random import draw_log_uniform
+from ..numerics._slice import first_arc, shrink_arc
 from ..numerics._types import Array, Rng
 from ..processes._ladder import Bumps, Columns
 from ..processes._sparse import Sparse
@@ -122,15 +123,14 @@ def move_bumps(
                             pull - image * innovations[k, touched[t]],
                         )
                 centre, other = pull / precision, rng.standard_normal() / math.sqrt(precision)
-                angle, height, step = 2 * math.pi * rng.random(), draw_log_uniform(rng), 0.0
-                low, high = angle - 2 * math.pi, angle
+                angle, low, high = first_arc(rng)
+                height, step = draw_log_uniform(rng), 0.0
                 for _ in range(_MOST_TRIES if abs(centre + other) < np.inf else 0):
                     tried = centre * (1 - math.cos(angle)) + other * math.sin(angle)
                     if _gain(fits, j, sites, heights, surface, own, tried) >= height:
                         step = tried
                         break
-                    low, high = (angle, high) if angle < 0 else (low, angle)
-                    angle = low + (high - low) * rng.random()
+                    angle, low, high = shrink_arc(rng, angle, low, high)
                 for e in range(len(sites)):
                     surface[sites[e]] += step * heights[e]
                     own[sites[e]] = find_level(fits.cuts[j], surface[sites[e]], own[sites[e]])

@@ -46,11 +46,14 @@ class Moves(NamedTuple):
     split_merge: int
     blocked: bool
     reach: float = math.inf  # see split_merge
+    large: float = math.inf  # see gibbs_rows
 
 
-def default_moves(n: int) -> Moves:
+def default_moves(n: int, n_parameters: int) -> Moves:
     """Balance the moves so that the vectorised one takes most of the time on large data."""
-    return Moves(min(n, 1000), 32, True, max(200.0, n / 200))
+    # On few rows, further attempts would outrun the hyperparameters, which move once a sweep.
+    attempts = 16 if n <= 500 else 32
+    return Moves(min(n, 1000), attempts, True, max(200.0, n / 200), 3.0 * max(n_parameters, 2))
 
 
 @jit
@@ -67,17 +70,21 @@ def run_sweeps(
     """Make one sweep for each row of `trace`, and record it there and in `labels` if it has rows.
 
     Between sweeps the state is the labels, the atoms and the hyperparameters. `progress` counts
-    sweeps, Gibbs steps and split-merge attempts, from zeros. False means that `clusters` is out
-    of room: enlarge it, and call again to go on from the same step.
+    sweeps, Gibbs steps and split-merge attempts, from zeros; a fourth entry of 1 says that there
+    are no atoms yet. False means that `clusters` is out of room: enlarge it, and call again to go
+    on from the same step.
     """
     while progress[0] < len(trace):
         if progress[1] == 0 and progress[2] == 0:
             if clusters.used[0] == len(clusters.sizes):
                 return False
-            update_rows(model, rng, clusters.labels, clusters.atoms[: clusters.used[0]])
+            if not progress[3]:
+                update_rows(model, rng, clusters.labels, clusters.atoms[: clusters.used[0]])
             recount(model, clusters)
         if progress[1] < moves.gibbs:
-            progress[1] = gibbs_rows(rng, model, prior, clusters, progress[1], moves.gibbs)
+            progress[1] = gibbs_rows(
+                rng, model, prior, clusters, progress[1], moves.gibbs, moves.large
+            )
         progress[2] = split_merge(
             rng, model, prior, clusters, progress[2], moves.split_merge, moves.reach
         )
@@ -94,18 +101,8 @@ def run_sweeps(
         la.copy(model.shared[: len(rest)], rest)
         if len(labels):
             la.copy(clusters.labels, labels[progress[0]])
-        progress[0], progress[1], progress[2] = progress[0] + 1, 0, 0
+        progress[0], progress[1], progress[2], progress[3] = progress[0] + 1, 0, 0, 0
     return True
-
-
-@jit
-def sweep_parameters(rng: Rng, model: Any, clusters: Clusters, has_atoms: bool) -> None:
-    """Redraw the likelihood's latent variables and parameters, holding the labels."""
-    count = clusters.used[0]
-    if has_atoms:
-        update_rows(model, rng, clusters.labels, clusters.atoms[:count])
-    recount(model, clusters)
-    update_parameters(model, rng, clusters.stats[:count], clusters.atoms[:count])
 
 
 @jit

@@ -22,8 +22,9 @@ def test_vectorised_exp_matches_libm():
 
 
 def test_vectorised_log_matches_libm():
-    apply = numba.njit(lambda x: np.array([_special.log_above_one(value) for value in x]))
+    apply = numba.njit(lambda x: np.array([_special.log_inline(value) for value in x]))
     x = 1 + np.geomspace(1e-15, 1e300, 20_000)
+    x = np.append(x, 1 / x)
     np.testing.assert_allclose(apply(x), np.log(x), rtol=1e-14)
     np.testing.assert_array_equal(apply(np.array([1.0, np.inf])), [0, np.inf])
 
@@ -38,7 +39,8 @@ def test_log_rising(x, count):
 
 @pytest.mark.parametrize("z", [0.01, 1 + 3j, 8.5 - 37j, 1e4 + 1j])
 def test_log_abs_gamma(z):
-    assert _special.log_abs_gamma(complex(z)) == pytest.approx(special.loggamma(z).real, rel=1e-12)
+    expected = special.loggamma(z).real
+    assert _special.log_abs_gamma(z.real, z.imag) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("a", [-300.0, -1e-9, -1e-13, 0.0, 1e-13, 0.9, 300.0])

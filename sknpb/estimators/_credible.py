@@ -1,0 +1,21 @@
+"""Credible bands. A band is a Bunch of `mean`, `median`, `lower` and `upper`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from ..numerics._types import Array
+
+
+def band(values: Array, coverage: float) -> Bunch:
+    """Summarise draws on the first axis."""
+    lower, median, upper = np.quantile(
+        values, [(1 - coverage) / 2, 0.5, (1 + coverage) / 2], axis=0
+    )
+    return Bunch(mean=values.mean(axis=0), median=median, lower=lower, upper=upper)
+
+
+def join_bands(bands: Sequence[Bunch]) -> Bunch:
+    """Put the bands of consecutive blocks of rows together."""
+    return Bunch(**{name: np.concatenate([part[name] for part in bands]) for name in bands[0]})

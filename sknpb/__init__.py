@@ -1,6 +1,6 @@
 """Bayesian nonparametric models as scikit-learn estimators."""
 
-from . import copy_number, datasets, likelihoods, metrics, posterior, priors, processes
+from . import copy_number, datasets, likelihoods, metrics, plotting, posterior, priors, processes
 from .estimators._gnbp import GNBPMixture
 from .estimators._hssm import HSSMClusterer
 from .estimators._lasbp import LaSBPMixture
@@ -25,6 +25,7 @@ __all__ = [
     "datasets",
     "likelihoods",
     "metrics",
+    "plotting",
     "posterior",
     "priors",
     "processes",

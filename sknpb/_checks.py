@@ -1,13 +1,23 @@
 """Checks of parameters, shared by every layer."""
 
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from .numerics._types import Array, Seed
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, and point at the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("sknpb."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def is_auto(value: Any) -> bool:
@@ -94,7 +104,10 @@ def check_weights(sample_weight: Any, n: int) -> Array | None:
     """Return weights for a mean over n rows."""
     if sample_weight is None:
         return None
-    weights = np.asarray(sample_weight, dtype=float)
+    try:
+        weights = np.asarray(sample_weight, dtype=float)
+    except (TypeError, ValueError):
+        weights = np.full(n, np.nan)
     if (
         weights.shape != (n,)
         or not (np.isfinite(weights) & (weights >= 0)).all()

@@ -2,13 +2,12 @@
 
 import datetime
 import numbers
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ._checks import is_missing
+from ._checks import is_missing, warn
 from .numerics._types import Array
 
 
@@ -96,10 +95,9 @@ def encode_groups(known: Array, names: Array | None, n: int) -> Array:
     groups = find_groups(known, names)
     unseen = groups.min() == len(known)
     if unseen and {isinstance(g, str) for g in known} == {not isinstance(names[0], str)}:
-        warnings.warn(
+        warn(
             f"All these groups count as new: they are like {names[0]!r}, but the fit's are "
-            f"like {known[0]!r}. If they are the same groups, convert the labels.",
-            stacklevel=5,
+            f"like {known[0]!r}. If they are the same groups, convert the labels."
         )
     return groups
 

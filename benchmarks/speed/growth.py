@@ -10,12 +10,12 @@ from problems import PROBLEMS, Problem
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
-ROUNDS = 9
+ROUNDS = 7
 
 
 def _warm_chain(problem: Problem) -> tuple[Any, int]:
     """Return a chain past its warm-up, and the most bytes that it holds in a sweep."""
-    model = problem.fit(n_chains=1, n_warmup=40, n_draws=1)
+    model = problem.fit(n_chains=1, n_warmup=24, n_draws=1)
     X, keywords = problem.arguments[-1], problem.keywords
     if len(problem.arguments) == 2:
         model, keywords = model.mixture_, {"index": problem.arguments[0]}
@@ -46,10 +46,14 @@ def growth(names: tuple[str, ...] = tuple(PROBLEMS)) -> Iterator[Line]:
         with threadpool_limits(1):
             _warm_chain(PROBLEMS[name](1000))  # so that compiling counts in no peak
             (small, low), (large, high) = (_warm_chain(PROBLEMS[name](m)) for m in (n // 10, n))
+            count = max(2, round(0.3 / timed(large.advance, 1)[0]))
             # In turns, since a shared machine's speed drifts.
             rounds = np.array(
                 [
-                    [timed(small.advance, 40)[0] / 40, timed(large.advance, 4)[0] / 4]
+                    [
+                        timed(small.advance, 10 * count)[0] / 10 / count,
+                        timed(large.advance, count)[0] / count,
+                    ]
                     for _ in range(ROUNDS)
                 ]
             )

@@ -1,7 +1,7 @@
 """Calling one sample, or a cohort: section 6 of Airoldi et al. (2014)."""
 
+import functools
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_count, check_jobs, check_number, is_auto, seed_sequence
+from .._checks import check_count, check_jobs, check_number, is_auto, seed_sequence, warn
 from ..numerics._types import Array, Seed
 from ..priors import BetaGOS
 from ._draws import draw_levels
@@ -133,11 +133,10 @@ def call_aberrations(
         [aberration_chances([paths[j] for j in c], neutrals[c], *rule) for c in chains]
     )
     if (disputed := disputed_share(chances, threshold)) > _MOST_DISPUTED:
-        warnings.warn(
+        warn(
             f"The chains disagree on the calls of {disputed:.0%} of the probes. Raise n_warmup "
             f"and n_draws (try {4 * max(*lengths, 64)} for each), or give the neutral level.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     columns = np.vstack([mean_level(paths), chances.mean(axis=0)])
     starts = find_segments(paths, labels, first, epsilon, threshold)
@@ -229,9 +228,10 @@ def call_cohort(
             "row for each probe and a column for each sample: transpose it if need be."
         )
     genome, seeds = read_genome(chromosome, position, n), seed_sequence(random_state)
+    # Arrays as arguments would each be put on one Dask worker, and be lost with it.
     tasks = (
-        delayed(call_aberrations)(
-            column, *genome[:2], random_state=np.random.default_rng(seed), **options
+        delayed(functools.partial(call_aberrations, column, *genome[:2], **options))(
+            random_state=np.random.default_rng(seed)
         )
         for column, seed in zip(samples.values(), seeds.spawn(len(samples)), strict=True)
     )

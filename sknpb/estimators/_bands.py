@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._checks import check_number
+from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ._credible import band, join_bands
@@ -84,7 +85,10 @@ class BandedMixture(ProbitPredictions):
             not their logs, so `mean` is the exponential of :meth:`score_samples`.
         """
         data = self._read(X, index=index, groups=groups, exposure=exposure)
-        coverage, likelihood, bands = check_number(coverage, "coverage", 0, 1), self._likelihood, []
+        return self._density_band(data, check_number(coverage, "coverage", 0, 1))
+
+    def _density_band(self, data: Data, coverage: float) -> Bunch:
+        likelihood, bands = self._likelihood, []
         for block, forecast in self._blocks(data, len(self._owners)):
             rows, jacobian = likelihood._rows(block), likelihood._log_jacobian(block)
             fits = [

@@ -7,20 +7,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
-import joblib
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .. import likelihoods
-from .._checks import check_choice, check_count, check_jobs, is_auto, make_rng, seed_sequence
+from .._checks import check_choice, check_count, check_jobs, is_auto, make_rng, seed_sequence, warn
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from . import _chains
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
 from ._convergence import disagreement, fit_alike
+from ._fingerprint import fingerprint
 from ._inputs import KEYWORD, Layout, check_exposure, read_rows, resolve_keyword, structure_columns
 from ._run_length import RunLength, RunSchedule, default_length
 
@@ -159,20 +159,28 @@ class BaseChainEstimator(BaseEstimator, ABC):
         draft = copy.copy(self)
         doubt = draft._fit_draft(X, keywords, self)
         if doubt:
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=3)  # it may be set to raise
+            warn(doubt, ConvergenceWarning)  # it may be set to raise
         self.__dict__ = draft.__dict__
         return self
 
     def _fit_draft(self, X: Any, keywords: dict[str, Any], earlier: Self) -> str | None:
         """Fit in place, never changing an object that `earlier` shares; return any warning."""
+        self._summarise(self._draw(X, keywords, earlier))
+        doubt = self._doubt()
+        self.converged_ = doubt is None
+        # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
+        return None if is_auto(self.n_draws) and fit_alike(self.posterior_.trace) else doubt
+
+    def _draw(self, X: Any, keywords: dict[str, Any], earlier: Self) -> Any:
+        """Check everything and run the chains; return the encoded rows."""
         self._check_parameters()
         seeds = seed_sequence(self.random_state).spawn(self.n_chains)
         values, structure = self._bind_data(X, keywords)
         data = self._encode(values, structure)
         self._format_version, self._n_rows = FORMAT_VERSION, len(values)
         self._limit = int(self.n_components or np.iinfo(np.int32).max)
-        model = self._bind_model()
-        self._fingerprint = joblib.hash((tuple(data), self._likelihood, model, int(self.n_chains)))
+        model = (self._bind_model(), self._make_likelihood(), self.covariance_type, self.n_chains)
+        self._fingerprint = fingerprint((values, structure, model))
 
         n_warmup, n_draws, most_draws, _ = self._run_length()
         warm = self.warm_start and earlier.__sklearn_is_fitted__()
@@ -187,11 +195,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
             if is_auto(self.n_draws):
                 self._extend(data, n_draws, most_draws)
         self._settle(data)
-        self._summarise(data)
-        doubt = self._doubt()
-        self.converged_ = doubt is None
-        # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
-        return None if is_auto(self.n_draws) and fit_alike(self.posterior_.trace) else doubt
+        return data
 
     def _extend(self, data: Any, n_draws: int, most_draws: int) -> None:
         """Draw more while the chains disagree."""

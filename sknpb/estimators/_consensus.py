@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from .._index import standardiser
 from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
@@ -50,10 +51,10 @@ def typical_size(sizes: Array) -> float:
 
 
 def rank_clusters(features: Array, labels: Array) -> Array:
-    """Rank clusters by their mean of the first column, then of the next."""
-    centres = np.array([np.bincount(labels, column) for column in features.T])
+    """Rank clusters by their mean of the first column, then of the next, taming wild rows."""
+    centres = np.array([standardiser(features[labels == k])[0] for k in range(labels.max() + 1)])
     # Rounded, so that equal means pass the decision on to the next column.
-    return np.argsort(np.lexsort((centres / np.bincount(labels)).round(9)[::-1]))
+    return np.argsort(np.lexsort(centres.T.round(9)[::-1]))
 
 
 def _is_minor(sizes: Array) -> Array:

@@ -1,7 +1,6 @@
 """Hierarchical species sampling mixtures."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from .._checks import warn
 from ..likelihoods._base import Data, FixedAtom, Likelihood
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Seed
@@ -128,27 +128,26 @@ class HSSMClusterer(GroupedMixture):
         prior = Hierarchical(
             self.global_prior, self.group_prior, self.spike, spike_prior=self.spike_prior
         )
-        states = [tuple(level._state()) for level in prior._levels()]
+        for level in prior._levels():
+            level._state()  # checks it
         (spike,), self._prior = prior._slots(), clone(prior)
         self._spike = self._bind_spike(spike.value > 0)
         if self._layout["groups"] is None:
-            warnings.warn(
+            warn(
                 "HSSMClusterer got no groups, so all rows are one group. Pass groups=. In a search "
                 "or a pipeline, make it a column of X and set groups_feature, or turn on "
-                "sklearn.set_config(enable_metadata_routing=True).",
-                stacklevel=5,
+                "sklearn.set_config(enable_metadata_routing=True)."
             )
-        return states, tuple(spike), self._spike, self._limit
+        return self._prior, self._spike, self._limit
 
     def _bind_spike(self, wanted: bool) -> FixedAtom | None:
         given = FixedAtom(self.spike_mean, self.spike_covariance)
         if not wanted:
             # A search over `spike` may well include zero, so this is no error.
             if any(part is not None for part in given):
-                warnings.warn(
+                warn(
                     "spike_mean and spike_covariance have no effect while spike is 0. Give the "
-                    "spike some mass, or 'auto'.",
-                    stacklevel=6,
+                    "spike some mass, or 'auto'."
                 )
             return None
         self._likelihood._fixed_atom(given, np.ones(1), predictive=False)  # checks it

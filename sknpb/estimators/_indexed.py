@@ -1,6 +1,5 @@
 """How a mixture whose weights depend on an index reads rows and predicts them."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._checks import warn
 from .._index import Index, align_index, check_index
 from .._labels import encode_groups, sorted_groups, spread_groups
 from ..likelihoods._base import Data, Likelihood
@@ -117,11 +117,10 @@ class IndexedCore(BaseMixture):
             layout = layout | {"index": KEYWORD}
         values, structure, _ = read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)
         if self._row_order and structure["index"] is None and len(values) != self._n_rows:
-            warnings.warn(
+            warn(
                 f"The fit took the order of its {self._n_rows} rows as the index, so these "
                 f"{len(values)} count from 0 too. To put them elsewhere, pass their row numbers as "
-                "index.",
-                stacklevel=4,
+                "index."
             )
         return values, structure
 
@@ -227,9 +226,8 @@ class IndexedCore(BaseMixture):
             self._sample(self._resumers(data), self._run_length().n_warmup, n_draws, append=False)
         self.truncation_ = self._saved[0]["limit"]
         if self.truncation_ > 1 and self._presses():
-            warnings.warn(
+            warn(
                 f"The fit uses the last of its {self.truncation_} levels, so the truncation may "
                 "hold it back. Raise n_components, or leave it at None, unless you mean to allow "
-                "no more clusters.",
-                stacklevel=5,
+                "no more clusters."
             )

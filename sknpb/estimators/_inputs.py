@@ -51,6 +51,13 @@ _CHECKS: dict[str, Callable[[Any, int], Any]] = {
 }
 
 
+def _refuse_ragged(rows: Any, name: str) -> None:
+    if isinstance(rows, list | tuple):
+        lengths = {len(row) if hasattr(row, "__len__") else None for row in rows}
+        if len(lengths) > 1:
+            raise ValueError(f"The rows of {name} differ in length. Pad the short ones with NaN.")
+
+
 def _as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
     """Return a data frame as it is, and anything else as a two-dimensional array."""
     floats = type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind == "f"
@@ -58,8 +65,7 @@ def _as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
         return X
     if isinstance(X, list | tuple) and any(isinstance(row, str) for row in X):
         raise ValueError("X is a flat list of text. Make it one column: [[word] for word in X].")
-    if isinstance(X, list | tuple) and len({len(row) for row in X if hasattr(row, "__len__")}) > 1:
-        raise ValueError("The rows of X differ in length. Pad the short ones with NaN.")
+    _refuse_ragged(X, "X")
     if isinstance(X, np.ma.MaskedArray):
         X = np.where(np.ma.getmaskarray(X), np.nan, X.astype(object) if symbols else X)
     if symbols and isinstance(X, list | tuple):
@@ -215,6 +221,7 @@ def check_targets(estimator: BaseEstimator, y: Any, n: int) -> Array:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
+    _refuse_ragged(y, "y")
     if (y := unmasked(y)).dtype.kind in "Mm":
         raise ValueError("y must hold numbers, but has dates or times. Convert them.")
     y = _as_numbers(estimator, y, "y")

@@ -161,7 +161,7 @@ class LaSBPMixture(LatentOutputs):
             a, b = sticks.values * sticks.schedules[:, -1] * [1, 3 if sticks.laws[1, 0] else 1]
             needed = math.log(400 * self._n_rows) / math.log1p(a / b) + sticks.schedules.shape[1]
             self._limit = int(np.clip(needed, _FEWEST_LEVELS, MOST_LEVELS))
-        return self._process, tuple(sticks), self._increasing, self._partials, self.n_components
+        return self._process, sticks, self._increasing, self.correlation, self.n_components
 
     def _sweep_work(self) -> float:
         # The first term is Python's part. These chains mix slowly, so they get more of a budget.

@@ -56,7 +56,8 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
 
     def _predictive(self) -> tuple[Array, Array]:
         """Pool the kept draws' predictive mixtures; return their atoms and weights."""
-        weights, atoms = zip(*(pair for chain in self._mixtures for pair in chain), strict=True)
+        pairs = (parts[:2] for chain in self._mixtures for parts in chain)
+        weights, atoms = zip(*pairs, strict=True)
         pooled = np.concatenate(weights) / len(weights)
         possible = pooled.reshape(len(pooled), -1).any(axis=1)
         return np.concatenate(atoms)[possible], pooled[possible]

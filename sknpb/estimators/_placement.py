@@ -1,10 +1,10 @@
 """Which of a row's index and group a process reads, as a fit decided it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._checks import warn
 from .._index import Index
 from ..processes import Constant, GaussianProcess, RandomEffects
 from ..processes._base import Process
@@ -59,4 +59,4 @@ def warn_of_absent_structure(process: Process, has_index: bool, has_groups: bool
     elif process._reads == "coordinates" and not has_index:
         problem = f"{name} got no index, so it takes the order of the rows. {index}"
     if problem:
-        warnings.warn(problem, stacklevel=6)
+        warn(problem)

@@ -107,6 +107,11 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
                 "the mixture, with X as its index."
             )
         warm = self.warm_start and self.__sklearn_is_fitted__()
+        if warm and y.size // n != self.mixture_.n_features_in_:
+            raise ValueError(
+                f"y has {y.size // n} outputs, but warm_start goes on from a fit with "
+                f"{self.mixture_.n_features_in_}. Set warm_start=False to start afresh."
+            )
         mixture = copy.copy(self.mixture_) if warm else self._new_mixture()
         draft.mixture_ = mixture.set_params(**settings)._fit(y.reshape(n, -1), **structure)
         draft.posterior_, draft.converged_ = mixture.posterior_, mixture.converged_

@@ -76,7 +76,7 @@ def start_chain(
     pilot = start_chain(likelihood, prior, sample, limit, None, rng, monitor)
     Pacer(pilot, monitor, counted=False).discard(PILOT_SWEEPS)
     # Rows unlike any in the sample go to the last atom, a new cluster.
-    weights, atoms = pilot.predictive(rng)
+    weights, atoms = pilot.predictive(rng)[:2]
     chain.start(draw_labels(rng, likelihood, data, weights, atoms), pilot.model.shared)
     return chain
 

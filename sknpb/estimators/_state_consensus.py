@@ -16,6 +16,7 @@ from ..posterior._partition import search_partition
 from ..samplers._gos_chain import BetaGOSChain
 from ..samplers._gos_sweep import Moves
 from ..samplers._sweep import log_evidences
+from ._consensus import rank_clusters
 from ._states import States, atoms_of, decode, find_states, tally
 
 # How many of the most promising pairs are scored on the rows before the search gives up.
@@ -117,9 +118,13 @@ def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
         labels = places[labels]
     while True:
         table = states.table(rows, atoms_of(chain.model, states, predictive=True))
-        used = np.unique(decode(states.markov(), series.first, table, algorithm))
-        means = likelihood._moments(atoms_of(chain.model, states, predictive=False))[0][used]
+        path = decode(states.markov(), series.first, table, algorithm)
+        used, path = np.unique(path, return_inverse=True)
+        if likelihood._takes_symbols:  # as in a mixture; `means_` would put the first symbol last
+            keys = rank_clusters(likelihood._features(series.data), path)[:, None]
+        else:
+            keys = likelihood._moments(atoms_of(chain.model, states, predictive=False))[0][used]
         complete = len(used) == len(states.steps)
-        states = states.reorder(used[np.lexsort(means.T[::-1])])
+        states = states.reorder(used[np.lexsort(keys.T[::-1])])
         if complete:
             return states

@@ -2,14 +2,13 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import gammaln
 
-from .._checks import check_vector, is_auto
+from .._checks import check_vector, is_auto, warn
 from .._labels import sorted_labels
 from ..numerics._types import Array, Rng
 from ._base import (
@@ -146,10 +145,9 @@ class Categorical(Likelihood):
             if unknown and not is_auto(self.categories):
                 raise ValueError(f"{problem}. Add them to categories.")
             if unknown:
-                warnings.warn(
+                warn(
                     f"{problem}; they count as missing. To give them a probability, list every "
-                    "symbol in Categorical(categories=...).",
-                    stacklevel=2,
+                    "symbol in Categorical(categories=...)."
                 )
         return Data(values)
 

@@ -11,7 +11,7 @@ class Columnwise:
     """It encodes and decodes as a likelihood does, but the columns share no parameter or scale."""
 
     def __init__(self, likelihood: Likelihood, X: Array, exposure: Array | None) -> None:
-        self._takes_symbols, self._takes_covariates = False, False
+        self._takes_symbols, self._takes_covariates, self._is_numeric = False, False, True
         self._takes_counts, self._takes_exposure = (
             likelihood._takes_counts,
             likelihood._takes_exposure,

@@ -14,6 +14,8 @@ from ._elliptical_rows import DF, MEAN, EllipticalRows, fill_draws, fill_means, 
 
 # Sums of squares of larger scaled values could overflow.
 _LARGEST = 1e100
+# With so many columns, a chain's covariances and their factors take over 1 GiB.
+_MOST_DENSE_COLUMNS = 1000
 
 
 def _student_cdf(values: Array, df: Array, centre: Array, scale: Array) -> Array:
@@ -33,6 +35,13 @@ class EllipticalLikelihood(Likelihood):
     @property
     def _dense(self) -> bool:
         return self._structure in ("full", "tied")
+
+    def _check_width(self, d: int) -> None:
+        if self._dense and d > _MOST_DENSE_COLUMNS:
+            raise ValueError(
+                f"Covariance matrices take at most {_MOST_DENSE_COLUMNS:,} columns; got {d:,}. Use "
+                "likelihood='gaussian' with covariance_type='diag', or reduce the columns by PCA."
+            )
 
     def _encode(self, X: Array, exposure: Array | None) -> Data:
         values = np.subtract(X, self._centre, order="C")

@@ -106,8 +106,11 @@ class Gaussian(EllipticalLikelihood):
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
         d, learn_scale = X.shape[1], _learned(self.covariance_prior)
         self._structure = covariance_type
+        self._check_width(d)
         isotropic = covariance_type == "spherical"
-        self._centre, self._scale, self._floor = measure_columns(X, isotropic=isotropic)
+        self._centre, self._scale, self._floor = measure_columns(
+            X, isotropic=isotropic, shared=self._shares_spread
+        )
         if not _learned(self.mean_prior):
             self._centre = check_vector(self.mean_prior, "mean_prior", d)
         if not is_auto(self.reg_covar):

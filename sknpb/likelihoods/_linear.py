@@ -82,6 +82,7 @@ class LinearGaussian(EllipticalLikelihood):
         self.degrees_of_freedom_prior = degrees_of_freedom_prior
 
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
+        self._check_width(X.shape[1])
         self._centre, self._scale, self._floor = measure_columns(X, isotropic=False)
 
     def _bind_covariates(self, points: Array, first: int) -> None:

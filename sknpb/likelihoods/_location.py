@@ -164,7 +164,7 @@ class GaussianLocation(EllipticalLikelihood):
         self.noise_variance_prior = noise_variance_prior
 
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
-        self._centre, self._scale, self._floor = measure_columns(X, isotropic=True)
+        self._centre, self._scale, self._floor = measure_columns(X, isotropic=True, shared=True)
         d, unit = X.shape[1], self._scale[0] ** 2
         if self.noise_variance_prior is not None or not is_auto(self.noise_variance):
             self._floor = np.zeros(d)

@@ -8,7 +8,15 @@ from ..numerics._types import Array
 _LEAST_VARIANCE = 1e-9
 
 
-def _measure(column: Array) -> tuple[float, float, float]:
+def _spike_width(ordered: Array) -> float:
+    """Return the room that one much repeated value would take at the spacing of the others."""
+    values, counts = np.unique(ordered, return_counts=True)
+    if len(values) < 8 or (counts == 1).mean() < 0.75 or counts.max() < max(5, len(ordered) / 10):
+        return 0.0
+    return counts.max() * np.median(np.diff(values))
+
+
+def _measure(column: Array, shared: bool) -> tuple[float, float, float]:
     ordered = np.sort(column[~np.isnan(column)])
     n = len(ordered)
     if n == 0 or ordered[0] == ordered[-1]:
@@ -25,16 +33,19 @@ def _measure(column: Array) -> tuple[float, float, float]:
     gaps = np.sort(gaps[gaps > 1e-12 * spread])
     # A tie shows that the values are rounded; most neighbours are then one step apart.
     step = gaps[(len(gaps) - 1) // 4] if len(gaps) < n - 1 else 0.0
-    return centre, spread, step
+    return centre, spread, max(step, _spike_width(ordered)) if shared else step
 
 
-def measure_columns(X: Array, *, isotropic: bool) -> tuple[Array, Array, Array]:
+def measure_columns(
+    X: Array, *, isotropic: bool, shared: bool = False
+) -> tuple[Array, Array, Array]:
     """Return each column's centre, its scale, and its variance floor in squared scales.
 
     The floor is the variance of rounding to the column's grid. `isotropic` gives all columns
-    one scale, for models that compare their variances.
+    one scale, for models that compare their variances. If the clusters' variance is `shared`, a
+    heap of ties among untied values raises the floor, or it would shrink every cluster with it.
     """
-    centre, scale, step = np.array([_measure(column) for column in X.T]).T
+    centre, scale, step = np.array([_measure(column, shared) for column in X.T]).T
     if isotropic and scale.any():
         scale = np.full(len(scale), scale.max() * np.sqrt(np.mean((scale / scale.max()) ** 2)))
     scale = np.where(scale > 0, scale, 1.0)

@@ -65,10 +65,11 @@ class _EntryLibrary(_Library):
 
     def _optimize_final_module(self) -> None:
         # A tuple of arrays is passed as a hundred scalars. LLVM drops the unused ones, but only
-        # from functions that nothing outside can call.
+        # from functions that nothing outside can call. Were they merely internal, the loader
+        # would hand these changed copies to any other library that has one of that name.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and function.name.startswith(_OURS):
-                function.linkage = Linkage.internal
+                function.linkage = Linkage.private
         super()._optimize_final_module()
 
 

@@ -1,12 +1,12 @@
 """The number of clusters as the groups grow: section 4.2 of Bassetti, Casarin and Rossini."""
 
 import math
-import warnings
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 from scipy.special import gammaln, logsumexp
 
+from .._checks import warn
 from ..numerics._types import Array
 from ._base import ExchangeablePrior
 from ._hierarchical_laws import dishes_up_to
@@ -48,10 +48,9 @@ def limit_of_dishes(
     at_last = dishes_up_to(top, np.arange(_MOST_TABLES + 1) == _MOST_TABLES, most)
     doubt = left * np.abs(np.cumsum(at_last - (0 if dishes is None else dishes))).max()
     if doubt > 1e-6:
-        warnings.warn(
+        warn(
             f"The groups may have over {_MOST_TABLES:,} tables, so these chances may be off by "
-            f"{doubt:.1g}. Take fewer groups, or a group_prior with fewer clusters.",
-            stacklevel=3,
+            f"{doubt:.1g}. Take fewer groups, or a group_prior with fewer clusters."
         )
     return pmf + left * at_last
 

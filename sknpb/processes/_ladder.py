@@ -21,15 +21,12 @@ from ..numerics._jit import inline, jit
 from ..numerics._special import exp_negative
 from ..numerics._types import Array
 from . import _sparse
+from ._bumps import Bumps, make_bumps
 from ._correlation import SHAPE
 from ._dense_field import DenseField
 from ._gaussian_process import GaussianProcess
 from ._places import Places
-from ._sparse import Sparse
 from ._vecchia_field import VecchiaField, rounds, scattered_order
-
-# A bump covers about so many of the sites that are as coarse as its own.
-_BUMP_WIDTH = 2.5
 
 
 class _Normalised(Exponentiation):
@@ -61,23 +58,6 @@ def standardise(process: Any) -> GaussianProcess:
     if isinstance(copy.kernel, Kernel):
         copy.kernel = _Normalised(copy.kernel, 1)
     return copy
-
-
-class Bumps(NamedTuple):
-    """Tents over the sites, in compressed rows. Those of one width run between two `edges`."""
-
-    edges: Array
-    starts: Array
-    sites: Array
-    heights: Array
-
-
-class Columns(NamedTuple):
-    """The columns of a root: each entry's row, and its place among the root's entries."""
-
-    starts: Array
-    rows: Array
-    places: Array
 
 
 @jit
@@ -169,32 +149,11 @@ class Ladder:
             self.entries = functools.partial(_bridge_entries, self.bridges)
 
     @functools.cached_property
-    def columns(self) -> Columns:
-        """The root's pattern, column by column."""
-        pattern: Sparse = self.pattern
-        places = np.argsort(pattern.columns, kind="stable")
-        starts = np.append(0, np.bincount(pattern.columns, minlength=self.n).cumsum())
-        rows = np.repeat(np.arange(self.n), np.diff(pattern.starts))[places]
-        return Columns(*(part.astype(np.uint32) for part in (starts, rows, places)))
-
-    @functools.cached_property
     def tree(self) -> KDTree:
         """The sites, with their columns on one scale."""
         return KDTree(self.points / standardiser(self.points)[1])
 
     @functools.cached_property
     def bumps(self) -> Bumps:
-        """First the single sites, and then a tent on each site that is as wide as it is coarse."""
-        sites, heights = [np.arange(self.n)[:, None]], [np.ones((self.n, 1))]
-        for start, stop in rounds(self.n):
-            count = min(self.n, int(_BUMP_WIDTH * self.n / start))
-            distances, near = self.tree.query(self.tree.data[start:stop], np.arange(1, count + 1))
-            sites.append(near)
-            heights.append(1 - distances / (distances[:, -1:] * (1 + 1 / count) + 1e-300))
-        sizes = np.concatenate([np.full(len(part), part.shape[1]) for part in sites])
-        return Bumps(
-            np.cumsum([0, *map(len, sites)]),
-            np.append(0, sizes.cumsum()),
-            np.concatenate([part.ravel() for part in sites]).astype(np.uint32),
-            np.concatenate([part.ravel() for part in heights]).astype(np.float32),
-        )
+        """Tents over the sites."""
+        return make_bumps(self.tree, self.pattern)

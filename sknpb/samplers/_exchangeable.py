@@ -66,14 +66,19 @@ class ExchangeableChain(MixtureChain):
         trace["log_likelihood"] += self._log_jacobian
         return trace, labels
 
-    def predictive(self, rng: Rng) -> tuple[Array, Array]:
-        """Return the weights and atoms that predict one more row; the last is a new cluster.
+    def predictive(self, rng: Rng) -> tuple[Array, ...]:
+        """Return the weights and atoms that predict one more row, and then a draw of both.
 
-        They come from the partition before the sweep's last move, a draw like any other.
+        The last atom is a new cluster, whose weight and predictive the draw keeps. All come from
+        the partition before the sweep's last move, a draw like any other.
         """
         stats, counts = self._tallies()
-        weights = self.prior._next_row_weights(self.prior_state, counts[:, 0], self.limit)
-        return weights, self._predictive_atoms(rng, stats)
+        sizes = counts[:, 0]
+        weights = self.prior._next_row_weights(self.prior_state, sizes, self.limit)
+        atoms = self._predictive_atoms(rng, stats)
+        shares = rng.dirichlet(sizes - self.prior._discount(self.prior_state))
+        drawn = np.vstack([self.clusters.atoms[: len(sizes)], atoms[-1]])
+        return weights, atoms, np.append(shares * (1 - weights[-1]), weights[-1]), drawn
 
     def _hold_clusters(self) -> None:
         self.moves = Moves(0, 0, True)

@@ -111,14 +111,17 @@ class LatentSweeper:
         return min(n, int((2 * n + 2) ** self.rng.random()) - 1)
 
     def _move_bumps(self) -> None:
-        ladder, prior, rng = self.ladder, self.prior, self.rng
-        count = len(ladder.bumps.edges) - 1
+        bumps, prior, rng = self.ladder.bumps, self.prior, self.rng
+        count = len(bumps.edges) - 1
         widths = np.append(
             np.zeros(int(self.moves.sites), np.int64), rng.permutation(count)[: self.moves.bumps]
         )
         innovations = self._whiten(prior, mix(prior.unmixing, self.surfaces))
-        state = prior.roots, prior.unmixing, innovations, self.surfaces, self.levels
-        move_bumps(rng, self.fits, ladder.bumps, widths, ladder.columns, *state)
+        parts = self.fits.statistics, innovations, self.surfaces, self.levels
+        statistics, innovations, surfaces, levels = (part.take(bumps.walk, -1) for part in parts)
+        state = prior.roots.take(bumps.places, -1), prior.unmixing, innovations, surfaces, levels
+        move_bumps(rng, self.fits._replace(statistics=statistics), bumps, widths, *state)
+        self.surfaces[:, bumps.walk], self.levels[:, bumps.walk] = surfaces, levels
         self.fit = find_levels(self.fits, self.surfaces, self.levels)[0]
 
     def _turn(self, k: int) -> None:

@@ -12,7 +12,7 @@ from ..numerics._jit import inline, jit, kernel
 from ..numerics._random import draw_log_uniform
 from ..numerics._slice import first_arc, shrink_arc
 from ..numerics._types import Array, Rng
-from ..processes._ladder import Bumps, Columns
+from ..processes._bumps import Bumps
 from ..processes._sparse import Sparse
 
 _MOST_TRIES = 60
@@ -88,7 +88,6 @@ def move_bumps(
     fits: Fits,
     bumps: Bumps,
     widths: Array,
-    columns: Columns,
     roots: Array,
     unmixing: Array,
     innovations: Array,
@@ -98,7 +97,8 @@ def move_bumps(
     """Slice-sample the height of each bump of some widths, on each surface.
 
     The prior of one height is normal. A bump costs only its own sites, so each width is linear in
-    them, and wide ones make the slow changes that single sites cannot.
+    them, and wide ones make the slow changes that single sites cannot. The sites are in the
+    order of the bumps' walk, and the roots in that of their columns.
     """
     q, n = surfaces.shape
     images, touched, marked = np.zeros((q, n)), np.empty(n, np.int64), np.zeros(n, np.bool_)
@@ -107,12 +107,12 @@ def move_bumps(
             start, stop, count = bumps.starts[bump], bumps.starts[bump + 1], 0
             sites, heights = bumps.sites[start:stop], bumps.heights[start:stop]
             for e in range(len(sites)):
-                for f in range(columns.starts[sites[e]], columns.starts[sites[e] + 1]):
-                    row = columns.rows[f]
+                for f in range(bumps.column_starts[sites[e]], bumps.column_starts[sites[e] + 1]):
+                    row = bumps.rows[f]
                     if not marked[row]:
                         touched[count], marked[row], count = row, True, count + 1
                     for k in range(q):
-                        images[k, row] += heights[e] * roots[k, columns.places[f]]
+                        images[k, row] += heights[e] * roots[k, f]
             for j in range(q):
                 precision, pull, surface, own = 0.0, 0.0, surfaces[j], levels[j]
                 for k in range(j, q):

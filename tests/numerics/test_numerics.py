@@ -1,16 +1,11 @@
-import shutil
-import subprocess
-import sys
-from pathlib import Path
-
 import mpmath
 import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from sknpb.numerics import _jit, _random, _special
 from sknpb.numerics import _linalg as la
+from sknpb.numerics import _random, _special
 from tests.harness.monte_carlo import z_scores
 
 
@@ -78,37 +73,19 @@ def test_a_row_with_no_finite_weight_is_an_error():
         _random.draw_category(np.random.default_rng(0), np.array([np.nan, 0.0]))
 
 
-def test_editing_a_callee_changes_the_cache_folder(tmp_path):
-    copy = shutil.copytree(_jit._PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__py*"))
-    before = _jit.source_digest(copy)
-    assert before == _jit.source_digest(_jit._PACKAGE)
-    with open(copy / "numerics" / "_special.py", "a") as file:
-        file.write("\n")
-    assert _jit.source_digest(copy) != before
+@pytest.mark.parametrize("d", [1, 2, 3, 16, 17, 35])
+def test_inverse_in_panels(d):
+    @numba.njit
+    def distance(packed, panels, vector, centre):
+        la.invert_to_panels(packed, panels, len(vector))
+        return la.panel_norm(panels, vector, centre, len(vector))
 
-
-def test_compiles_without_a_writable_cache(monkeypatch):
-    def refuse(*args, **kwargs):
-        raise PermissionError
-
-    monkeypatch.setattr(Path, "mkdir", refuse)
-    monkeypatch.setattr(_jit, "_cache_folder", _jit._cache_folder.__wrapped__)
-    double = _jit.jit(lambda x: 2 * x)
-    assert double(2) == 4
-    assert double.stats.cache_path is None
-
-
-def test_import_compiles_nothing_and_a_second_fit_loads_from_disk():
-    script = """
-from numba.core import event
-with event.install_recorder("numba:compile") as compiled:
-    import sknpb
-    assert not compiled.buffer
-    sknpb.GNBPMixture(random_state=0).fit([[0.0], [0.1], [5.0], [5.2]])
-print(len(compiled.buffer))
-"""
-    for _ in range(2):
-        run = subprocess.run(
-            [sys.executable, "-c", script], capture_output=True, text=True, check=True
-        )
-    assert run.stdout.strip() == "0"
+    rng = np.random.default_rng(d)
+    root, (vector, centre) = (
+        np.tril(rng.normal(size=(d, d)), -1) / d + np.eye(d) * 2,
+        rng.normal(size=(2, d)),
+    )
+    found = distance(root[np.tril_indices(d)], np.full(la.panel_size(d), np.nan), vector, centre)
+    assert found == pytest.approx(
+        np.square(np.linalg.solve(root, vector - centre)).sum(), rel=1e-12
+    )

@@ -190,6 +190,14 @@ def test_bound_on_clusters(move):
     check(make_chain(LOCATION, "spherical", X, None, prior, limit=3), move, bounded)
 
 
+@pytest.mark.parametrize("large", [1.0, 2.0])
+def test_gibbs_that_leaves_large_clusters_alone(large, monkeypatch):
+    monkeypatch.setitem(MOVES, "gibbs", Moves(N, 0, False, large=large))
+    prior, weight = PRIORS["positive"]
+    chain = make_chain(LOCATION, "spherical", X, None, prior)
+    check(chain, "gibbs", exact.posterior(N, weight, LOCATION_EVIDENCE))
+
+
 def test_split_merge_with_stale_predictions():
     """Sides predict from stale stats only past five rows, so this case has more, and repeats."""
     n = 8

@@ -38,6 +38,10 @@ def test_moves_alone(moves):
     assert_geweke(MixtureCase("gnbp", "t-full", moves))
 
 
+def test_gibbs_that_leaves_large_clusters_alone():
+    assert_geweke(MixtureCase("gnbp", "t-full", Moves(N, 0, False, large=1.0)))
+
+
 def test_harness_catches_a_wrong_hyperprior():
     case = MixtureCase("dirichlet", "poisson")
     case.prior = Dirichlet(concentration_prior=(3, 2))  # as if a Jacobian were counted twice

@@ -1,0 +1,20 @@
+"""Pictures of fitted models, in scikit-learn's Display style. They need the ``plot`` extra."""
+
+from ._clusters import ClusterDisplay, CoclusteringDisplay
+from ._counts import ClusterCountDisplay
+from ._density import DensityDisplay
+from ._places import MapDisplay, PathDisplay
+from ._sequences import GenomeDisplay, SegmentationDisplay
+from ._traces import TraceDisplay
+
+__all__ = [
+    "ClusterCountDisplay",
+    "ClusterDisplay",
+    "CoclusteringDisplay",
+    "DensityDisplay",
+    "GenomeDisplay",
+    "MapDisplay",
+    "PathDisplay",
+    "SegmentationDisplay",
+    "TraceDisplay",
+]

@@ -1,0 +1,143 @@
+"""The density of one column."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
+
+from .._checks import check_number
+from ..estimators._lasbp import LaSBPMixture
+from ..estimators._mixture import BaseMixture
+from ..numerics._types import Array
+from ._display import GREY, Display, draw_band, pick
+from ._reading import Table, check_model, check_numeric, find_feature, read_table
+
+_POINTS = 300
+
+
+def _grid(values: Array, counts: bool) -> Array:
+    low, high = values.min(), values.max()
+    margin = 0.15 * (high - low) or 1.0
+    grid = np.linspace(low - margin, high + margin, _POINTS)
+    return np.unique(np.maximum(grid, 0).round()) if counts else grid
+
+
+def _at_one_place(table: Table, n: int) -> dict[str, Any]:
+    """Repeat n times the structure that all the rows have."""
+    found: dict[str, Any] = {}
+    for name, value in table.structure.items():
+        columns = [] if value is None else value if name == "index" else [value]
+        if any((column != column[:1]).any() for column in columns):
+            raise ValueError(
+                f"The density depends on {name}, which differs between these rows. Pass the rows "
+                f"of one place, or give all rows the {name} at which you want it."
+            )
+        repeated = [np.repeat(column[:1], n) for column in columns]
+        found[name] = (
+            None if value is None else type(value)(repeated) if name == "index" else repeated[0]
+        )
+    return found
+
+
+def _density(model: Any, table: Table, j: int, grid: Array, coverage: float) -> Bunch:
+    if isinstance(model, LaSBPMixture):
+        place = _at_one_place(
+            table._replace(structure={"exposure": table.structure["exposure"]}), len(grid)
+        )
+        return pick(model.marginal_density(grid, **place, coverage=coverage), np.s_[:, j])
+    place, values = (
+        _at_one_place(table, len(grid)),
+        np.full((len(grid), table.values.shape[1]), np.nan),
+    )
+    values[:, j] = grid  # missing cells are integrated out
+    data = model._encode(values, place)
+    if hasattr(model, "predict_density"):
+        return model._density_band(data, coverage)
+    return Bunch(mean=np.exp(model._log_density(data) + model._likelihood._log_jacobian(data)))
+
+
+class DensityDisplay(Display):
+    """The posterior density of one column, with a credible band, over a histogram.
+
+    Parameters
+    ----------
+    grid : ndarray of shape (n_points,)
+        Where the density is known.
+    density : Bunch
+        Its `mean`, and any `lower` and `upper`.
+    values : ndarray of shape (n_samples,)
+        What the histogram counts.
+    name : str
+        The column's name.
+    coverage : float
+        Probability within the band.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+    """
+
+    def __init__(
+        self, *, grid: Array, density: Bunch, values: Array, name: str, coverage: float
+    ) -> None:
+        self.grid, self.density, self.values = grid, density, values
+        self.name, self.coverage = name, coverage
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        feature: int | str = 0,
+        coverage: float = 0.9,
+        ax: Any = None,
+        **structure: Any,
+    ) -> Self:
+        """Draw a fitted mixture's density, with the other columns integrated out.
+
+        Parameters
+        ----------
+        estimator : fitted mixture
+            ``HSSMClusterer`` gives no band, and ``LaSBPMixture`` the marginal that all sites share.
+        X : array-like of shape (n_samples, n_features)
+            The rows for the histogram. They must share any group, index and exposure.
+        feature : int or str, default=0
+            The column: its name, or its place among those that are modelled.
+        coverage : float, default=0.9
+            Probability within the band.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **structure
+            The rows' groups, index or exposure, as for ``predict``.
+
+        Returns
+        -------
+        DensityDisplay
+            The drawn display.
+        """
+        model = check_model(estimator, BaseMixture, "a mixture")
+        check_numeric(model)
+        table, (j, name) = read_table(model, X, structure), find_feature(model, feature)
+        values = table.values[~np.isnan(table.values[:, j]), j]
+        if not len(values):
+            raise ValueError(f"{name} is all NaN in these rows. Pass rows that show its range.")
+        grid = _grid(values, model._likelihood._takes_counts)
+        density = _density(model, table, j, grid, check_number(coverage, "coverage", 0, 1))
+        return cls(grid=grid, density=density, values=values, name=name, coverage=coverage).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        whole = len(self.grid) < _POINTS  # counts, each with a bar of its own
+        bins = (
+            np.append(self.grid, self.grid[-1] + 1) - 0.5
+            if whole
+            else int(np.clip(2 * len(self.values) ** 0.5, 5, 80))
+        )
+        ax.hist(self.values, bins, density=True, color=GREY, alpha=0.4, label="rows")
+        if "lower" in self.density:
+            draw_band(ax, self.grid, self.density, self.coverage, color="C0")
+        ax.plot(self.grid, self.density.mean, color="C0", label="posterior mean")
+        ax.set(xlabel=self.name, ylabel="density")
+        ax.legend()

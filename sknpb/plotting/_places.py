@@ -1,0 +1,193 @@
+"""A mean or a volatility, along time or over a map."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
+
+from .._checks import check_choice, check_count
+from ..estimators._lasbp import LaSBPMixture
+from ..estimators._psbp import PSBPMixture
+from ..likelihoods import GaussianScale
+from ..numerics._types import Array
+from ._display import Display, draw_band, pick
+from ._reading import check_model, check_numeric, find_feature
+
+
+def _indexed_model(estimator: Any, width: int) -> Any:
+    model = check_model(estimator, PSBPMixture | LaSBPMixture, "a stick-breaking model")
+    check_numeric(model)
+    found = 1 if model._row_order else len(model._index or ())
+    if found != width or model._layout["groups"] is not None:
+        raise ValueError(
+            f"This display needs a fit with no groups and an index of {width} columns, but the "
+            f"fit's has {found}. PathDisplay takes one, and MapDisplay two."
+        )
+    return model
+
+
+def _estimate(
+    model: Any, index: Any, quantity: str, feature: int | str, coverage: float
+) -> tuple[Bunch, str]:
+    """Return the band of a quantity, and its name."""
+    latent, (j, name) = isinstance(model, LaSBPMixture), find_feature(model, feature)
+    likelihood = model._likelihood.parts[j] if latent else model._likelihood
+    usual = "volatility" if isinstance(likelihood, GaussianScale) else "mean"
+    check_choice(
+        quantity, "quantity", ("auto", usual) if latent else ("auto", "mean", "volatility")
+    )
+    quantity = usual if quantity == "auto" else quantity
+    if latent:
+        band = model.predict_parameter(index, coverage=coverage)
+    else:
+        moments = model.predict_moments(index, coverage=coverage)
+        band = moments.mean if quantity == "mean" else moments.variance
+    power = 1.0 if quantity == "mean" else 0.5
+    # The mean is left out: it has no root of its own, and a variance's is unsteady.
+    parts = {part: band[part] ** power for part in ("median", "lower", "upper")}
+    return pick(Bunch(**parts), np.s_[:, j]), f"{quantity} of {name}"
+
+
+class PathDisplay(Display):
+    """A volatility or a mean along a one-column index: the posterior median, with a band.
+
+    Parameters
+    ----------
+    index : ndarray of shape (n_places,)
+        Sorted numbers or dates.
+    band : Bunch
+        The `median`, `lower` and `upper` there.
+    name : str
+        What they are of.
+    coverage : float
+        Probability within the band.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+    """
+
+    def __init__(self, *, index: Array, band: Bunch, name: str, coverage: float) -> None:
+        self.index, self.band, self.name, self.coverage = index, band, name, coverage
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        index: ArrayLike | None = None,
+        *,
+        quantity: str = "auto",
+        feature: int | str = 0,
+        coverage: float = 0.9,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the path of a fitted stick-breaking model.
+
+        Parameters
+        ----------
+        estimator : fitted PSBP or LaSBP mixture or regressor
+            The model.
+        index : array-like of shape (n_places,), default=None
+            Where to estimate it, which may be ahead of the data. None takes the training rows'.
+        quantity : {"auto", "mean", "volatility"}, default="auto"
+            The volatility is the standard deviation of a row. "auto" takes it under the
+            "gaussian-scale" likelihood. A latent model has only the one that its regimes order.
+        feature : int or str, default=0
+            The column: its name, or its place among those that are modelled.
+        coverage : float, default=0.9
+            Probability within the band.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        PathDisplay
+            The drawn display.
+        """
+        model = _indexed_model(estimator, 1)
+        places = np.unique(model._asked_structure(index, None)["index"][0])
+        band, name = _estimate(model, places, quantity, feature, coverage)
+        return cls(index=places, band=band, name=name, coverage=coverage).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        draw_band(ax, self.index, self.band, self.coverage, color="C0")
+        ax.plot(self.index, self.band.median, color="C0", label="posterior median")
+        ax.set_ylabel(self.name)
+        ax.legend()
+
+
+class MapDisplay(Display):
+    """The posterior median of a mean or a volatility over a two-column index, with the sites.
+
+    Parameters
+    ----------
+    x, y : ndarray of shape (resolution,)
+        The grid.
+    band : Bunch
+        The `median`, `lower` and `upper`, with a line for each y.
+    sites : ndarray of shape (n_sites, 2)
+        Where the training rows were.
+    names : tuple of three str
+        The names of the axes and of the colours.
+
+    Attributes
+    ----------
+    mesh_ : matplotlib QuadMesh
+        The colours.
+    ax_, figure_
+        Where it was drawn.
+    """
+
+    def __init__(
+        self, *, x: Array, y: Array, band: Bunch, sites: Array, names: tuple[str, ...]
+    ) -> None:
+        self.x, self.y, self.band, self.sites, self.names = x, y, band, sites, names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        quantity: str = "auto",
+        feature: int | str = 0,
+        resolution: int = 40,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the surface of a fitted stick-breaking model, over the box of its sites.
+
+        Parameters
+        ----------
+        estimator : fitted PSBP or LaSBP mixture or regressor
+            The model.
+        quantity, feature
+            As in :meth:`PathDisplay.from_estimator`. With exposure, the mean is a rate.
+        resolution : int, default=40
+            Points along each side.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        MapDisplay
+            The drawn display. Its band holds 90%.
+        """
+        model, count = _indexed_model(estimator, 2), check_count(resolution, "resolution", 2)
+        if any(column.dtype.kind != "f" for column in model._index):
+            raise ValueError("A map needs coordinates, but the index has dates. Use predict_*.")
+        sites = np.unique(np.column_stack(model._index), axis=0)
+        margin = 0.05 * np.ptp(sites, axis=0)
+        x, y = np.linspace(sites.min(axis=0) - margin, sites.max(axis=0) + margin, count).T
+        grid = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        band, name = _estimate(model, grid, quantity, feature, 0.9)
+        band = Bunch(**{part: values.reshape(count, count) for part, values in band.items()})
+        names = (*map(str, model._index_names or ("index 0", "index 1")), name)
+        return cls(x=x, y=y, band=band, sites=sites, names=names).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        self.mesh_ = ax.pcolormesh(self.x, self.y, self.band.median)
+        size = float(np.clip(1500 / len(self.sites), 0.5, 10))
+        ax.scatter(*self.sites.T, size, "white", edgecolors="black", linewidths=0.3)
+        ax.set(xlabel=self.names[0], ylabel=self.names[1])
+        ax.figure.colorbar(self.mesh_, ax=ax, label=self.names[2])

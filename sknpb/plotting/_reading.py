@@ -1,0 +1,65 @@
+"""What displays need to know of a fitted estimator and its rows."""
+
+import inspect
+import numbers
+from typing import Any, NamedTuple
+
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ..estimators._inputs import structure_columns
+from ..estimators._regressor import MixtureRegressor
+from ..numerics._types import Array
+
+
+class Table(NamedTuple):
+    """Checked rows."""
+
+    values: Array  # the modelled columns
+    structure: dict[str, Any]
+
+
+def check_model(estimator: Any, kind: Any, wanted: str) -> Any:
+    """Return a fitted estimator of this kind, or a regressor's mixture if that is one."""
+    if isinstance(estimator, MixtureRegressor):
+        check_is_fitted(estimator)
+    model = estimator.mixture_ if isinstance(estimator, MixtureRegressor) else estimator
+    if not isinstance(model, kind):
+        hint = " Pass its last step, and rows as that sees them." * isinstance(estimator, Pipeline)
+        raise ValueError(f"This display needs {wanted}; got {type(estimator).__name__}.{hint}")
+    check_is_fitted(model)
+    return model
+
+
+def read_table(model: Any, X: Any, keywords: dict[str, Any]) -> Table:
+    """Check rows, with the keywords that the model's `predict` takes."""
+    known = list(inspect.signature(model.predict).parameters)[1:]
+    if unknown := sorted(set(keywords) - set(known)):
+        raise ValueError(
+            f"{type(model).__name__} takes no {unknown[0]}. It takes {', '.join(known)}."
+        )
+    return Table(*model._read_values(X, **dict.fromkeys(known) | keywords))
+
+
+def check_numeric(model: Any) -> None:
+    """Refuse a model whose columns have no axis to lie along."""
+    if not model._likelihood._is_numeric:
+        raise ValueError(
+            "This display needs columns of numbers, not symbols or their counts. Use "
+            "CoclusteringDisplay, or plot means_."
+        )
+
+
+def find_feature(model: Any, feature: int | str) -> tuple[int, str]:
+    """Return a feature's place among the modelled columns, and its name."""
+    n, taken = model.n_features_in_, structure_columns(model._layout)
+    names = list(getattr(model, "feature_names_in_", [f"column {j}" for j in range(n)]))
+    modelled = [name for j, name in enumerate(names) if j not in taken]
+    if isinstance(feature, numbers.Integral) and -len(modelled) <= feature < len(modelled):
+        return int(feature) % len(modelled), modelled[feature]
+    if isinstance(feature, str) and feature in modelled:
+        return modelled.index(feature), feature
+    raise ValueError(
+        f"feature must be one of the modelled columns {modelled}, or a number below "
+        f"{len(modelled)}; got {feature!r}."
+    )

@@ -1,0 +1,205 @@
+"""Rows in order, with their segments."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Bunch
+
+from ..copy_number import Aberrations, CohortAberrations
+from ..copy_number._genome import read_genome, spell
+from ..estimators._segmenter import BetaGOSSegmenter
+from ..numerics._types import Array
+from ._display import GREY, Display, colours, draw_band, pick
+from ._reading import check_model, check_numeric, find_feature, read_table
+
+_CALLS = {"neutral": "black", "loss": "C0", "gain": "C3", "amplification": "C1"}
+
+
+def _dot_size(n: int) -> float:
+    return float(np.clip(4000 / n, 0.5, 12))
+
+
+class SegmentationDisplay(Display):
+    """Rows in the colours of their states, with the level and its band. Sequences lie end to end.
+
+    A strip along the bottom is as high as each row's probability of a change, up to a tenth of the
+    axes.
+
+    Parameters
+    ----------
+    values, labels, changes, first : ndarray of shape (n_samples,)
+        Each row's value, state and probability of a change, and whether it begins a sequence.
+    level : Bunch
+        The level's `mean`, `lower` and `upper`.
+    name : str
+        The column's name.
+    coverage : float
+        Probability within the band.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+    """
+
+    def __init__(
+        self,
+        *,
+        values: Array,
+        labels: Array,
+        changes: Array,
+        first: Array,
+        level: Bunch,
+        name: str,
+        coverage: float,
+    ) -> None:
+        self.values, self.labels, self.changes, self.first = values, labels, changes, first
+        self.level, self.name, self.coverage = level, name, coverage
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BetaGOSSegmenter,
+        X: ArrayLike,
+        *,
+        feature: int | str = 0,
+        coverage: float = 0.9,
+        ax: Any = None,
+        **structure: Any,
+    ) -> Self:
+        """Draw how a fitted segmenter reads some rows. Counts with exposure are drawn as rates.
+
+        Parameters
+        ----------
+        estimator : fitted BetaGOSSegmenter
+            The model.
+        X : array-like of shape (n_samples, n_features)
+            The rows.
+        feature : int or str, default=0
+            The column: its name, or its place among those that are modelled.
+        coverage : float, default=0.9
+            Probability within the band.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **structure
+            The rows' lengths, groups or exposure, as for ``predict``.
+
+        Returns
+        -------
+        SegmentationDisplay
+            The drawn display.
+        """
+        model = check_model(estimator, BetaGOSSegmenter, "a BetaGOSSegmenter")
+        check_numeric(model)
+        table, (j, name) = read_table(model, X, structure), find_feature(model, feature)
+        series, exposure = model._encode(*table), table.structure["exposure"]
+        rows = series.in_sequence(np.arange(len(table.values)))
+        return cls(
+            values=(table.values[:, j] / (1.0 if exposure is None else exposure))[rows],
+            labels=model.predict(X, **structure)[rows],
+            changes=model.change_proba(X, **structure)[rows],
+            first=series.first,
+            level=pick(model.level(X, coverage=coverage, **structure), np.s_[rows, j]),
+            name=name,
+            coverage=coverage,
+        ).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        rows = np.arange(len(self.values))
+        ax.scatter(rows, self.values, _dot_size(len(rows)), colours(self.labels), linewidths=0)
+        draw_band(ax, rows, self.level, self.coverage, color="black", step="mid")
+        ax.step(rows, self.level.mean, where="mid", color="black", linewidth=1, label="level")
+        for start in np.flatnonzero(self.first)[1:]:
+            ax.axvline(start - 0.5, color=GREY, linewidth=0.8)
+        low, high = ax.get_ylim()
+        style = {"color": "C3", "linewidth": 0.8, "transform": ax.get_xaxis_transform()}
+        ax.step(rows, 0.1 * self.changes, where="mid", label="probability of a change", **style)
+        ax.set(
+            xlabel="row", ylabel=self.name, ylim=(low - (high - low) / 9, high + (high - low) / 9)
+        )
+        ax.legend(ncols=3, loc="upper center", frameon=False, fontsize="small")
+
+
+class GenomeDisplay(Display):
+    """One sample's ratios and calls along the genome, or a cohort's shares of gains and losses.
+
+    Parameters
+    ----------
+    calls : Aberrations or CohortAberrations
+        What :mod:`sknpb.copy_number` found.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+    """
+
+    def __init__(self, *, calls: Aberrations | CohortAberrations) -> None:
+        self.calls = calls
+
+    @classmethod
+    def from_calls(cls, calls: Aberrations | CohortAberrations, *, ax: Any = None) -> Self:
+        """Draw the chromosomes side by side, each as wide as its probes reach.
+
+        Parameters
+        ----------
+        calls : Aberrations or CohortAberrations
+            The result of ``call_aberrations`` or ``call_cohort``.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        GenomeDisplay
+            The drawn display.
+        """
+        if not isinstance(calls, Aberrations | CohortAberrations):
+            raise ValueError(
+                f"calls must come from call_aberrations or call_cohort; got {type(calls).__name__}."
+            )
+        return cls(calls=calls).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        calls = self.calls
+        table = calls.probes if isinstance(calls, Aberrations) else calls.frequencies
+        genome = read_genome(table["chromosome"], table["position"], len(table["position"]))
+        x, edge, ticks = np.zeros(len(genome.order)), 0.0, {}
+        for rank in range(genome.ranks.max() + 1):
+            own = genome.ranks == rank
+            x[own] = edge + (genome.position[own] - genome.position[own].min())
+            if rank:
+                ax.axvline(edge, color=GREY, linewidth=0.5)
+            ticks[(edge + x[own].max()) / 2] = spell(genome.chromosome[own][0]).removeprefix("chr")
+            edge = x[own].max() + 1
+        ax.set_xticks(list(ticks), ticks.values(), fontsize="small")
+        ax.set(xlabel="chromosome", xlim=(0, edge))
+        if isinstance(calls, Aberrations):
+            _draw_sample(ax, x, calls)
+        else:
+            _draw_cohort(ax, x[genome.order], pick(Bunch(**table), genome.order))
+        ax.legend(
+            ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize="small"
+        )
+
+
+def _draw_sample(ax: Any, x: Array, calls: Aberrations) -> None:
+    probes, segments = calls.probes, calls.segments
+    ax.scatter(x, probes["log_ratio"], _dot_size(len(x)), GREY, linewidths=0)
+    seen = ~np.isnan(probes["log_ratio"])
+    starts, ends = (np.full(len(segments["call"]), far) for far in (np.inf, -np.inf))
+    np.minimum.at(starts, probes["segment"][seen], x[seen])
+    np.maximum.at(ends, probes["segment"][seen], x[seen])
+    for call, colour in _CALLS.items():
+        if (own := segments["call"] == call).any():
+            style = {"linewidth": 2.5, "capstyle": "projecting", "label": call}
+            ax.hlines(segments["level"][own], starts[own], ends[own], colour, **style)
+    ax.set_ylabel("log2 ratio")
+
+
+def _draw_cohort(ax: Any, x: Array, shares: Bunch) -> None:
+    for call, sign in (("loss", -1), ("gain", 1), ("amplification", 1)):
+        style = {"color": _CALLS[call], "step": "mid", "linewidth": 0, "label": call}
+        ax.fill_between(x, sign * shares[call], **style)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{abs(share):.0%}")
+    ax.set_ylabel("share of samples")

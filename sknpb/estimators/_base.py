@@ -169,7 +169,9 @@ class BaseChainEstimator(BaseEstimator, ABC):
         doubt = self._doubt()
         self.converged_ = doubt is None
         # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
-        return None if is_auto(self.n_draws) and fit_alike(self.posterior_.trace) else doubt
+        return (
+            None if doubt and is_auto(self.n_draws) and fit_alike(self.posterior_.trace) else doubt
+        )
 
     def _draw(self, X: Any, keywords: dict[str, Any], earlier: Self) -> Any:
         """Check everything and run the chains; return the encoded rows."""
@@ -200,9 +202,10 @@ class BaseChainEstimator(BaseEstimator, ABC):
     def _extend(self, data: Any, n_draws: int, most_draws: int) -> None:
         """Draw more while the chains disagree."""
         for _ in range(2):
-            if not fit_alike(self.posterior_.trace):  # still warming up
-                n_draws *= 2
-                self._sample(self._resumers(data), 0, n_draws, append=False)
+            if fit_alike(self.posterior_.trace):
+                break
+            n_draws *= 2  # they were still warming up
+            self._sample(self._resumers(data), 0, n_draws, append=False)
         while 2 * n_draws <= most_draws and self._doubt(strict=True):
             self._sample(self._resumers(data), 0, n_draws, append=True)
             n_draws *= 2

@@ -52,17 +52,18 @@ def _prepare(model: FullModel, stat: Array, cache: Array, members: bool) -> None
     # A row changes the scale by the floor and by a rank-one term, so the factor to keep is the
     # one after the first change.
     d, nu, factor = model.rows.d, model.shared[NU] + stat[COUNT], model.work[0]
-    kappa, now = (
-        model.shared[KAPPA] + stat[WEIGHT],
-        0.5 * nu * factor_posterior(model, stat, factor),
-    )
+    kappa, floored = model.shared[KAPPA] + stat[WEIGHT], False
+    for j in range(d):
+        floored |= model.rows.floor[j] > 0
+    now = then = factor_posterior(model, stat, factor)
     for side in range(2 if members else 1):
         half, sign = cache[side * (len(cache) >> 1) :], 1.0 - 2 * side
-        posterior_scale(model, stat, 1.0, stat[COUNT] + sign, factor)
-        then = 0.5 * (nu + sign) * la.cholesky(factor, d)
+        if floored:
+            posterior_scale(model, stat, 1.0, stat[COUNT] + sign, factor)
+            then = la.cholesky(factor, d)
         la.invert_to_panels(factor, half[_CENTRE + d :], d)
-        larger = 0.5 * (nu + 1 - side)
-        half[_LEVEL] = log_rising(larger - 0.5 * d, 0.5 * d) + sign * (now - then)
+        half[_LEVEL] = log_rising(0.5 * (nu + 1 - side - d), 0.5 * d)
+        half[_LEVEL] += 0.5 * sign * (nu * now - (nu + sign) * then)
         half[_RATIO] = kappa / (kappa + sign)
         half[_LOG_RATIO] = math.log(abs(half[_RATIO]))
         for j in range(d):

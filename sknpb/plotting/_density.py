@@ -139,5 +139,6 @@ class DensityDisplay(Display):
         if "lower" in self.density:
             draw_band(ax, self.grid, self.density, self.coverage, color="C0")
         ax.plot(self.grid, self.density.mean, color="C0", label="posterior mean")
+        ax.margins(y=0.3)  # room for the legend
         ax.set(xlabel=self.name, ylabel="density")
         ax.legend()

@@ -16,3 +16,13 @@ def counts():
     rng = np.random.default_rng(0)
     y, exposure = np.tile([0, 1], 40), rng.uniform(4, 60, 80)
     return rng.poisson((1 + 7 * y) * exposure)[:, None].astype(float), exposure, y
+
+
+@pytest.fixture
+def figures():
+    """Draw with no screen, and leave no figure open."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")

@@ -10,6 +10,7 @@ import pytest
 
 from sknpb.datasets import make_copy_number
 
+pytestmark = pytest.mark.usefixtures("figures")
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,7 +43,6 @@ def test_business_cycles():
 
 def run_plot(name, tmp_path, monkeypatch):
     """Run an example as a script that is asked for a picture."""
-    monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.setattr(sys, "argv", [name, str(tmp_path / "plot.png")])
     found = runpy.run_path(ROOT / "examples" / name, run_name="__main__")
     assert (tmp_path / "plot.png").stat().st_size > 10_000
@@ -81,6 +81,11 @@ def test_tiles(tmp_path, monkeypatch):
     assert (few.latent == many.latent).all() and len(set(many.labels)) > 3 * len(set(few.labels))
 
 
+def test_gallery(tmp_path, monkeypatch):
+    found = run_plot("gallery.py", tmp_path, monkeypatch)
+    assert all(ax.has_data() for ax in found["axes"]) and found["segmenter"].n_clusters_ == 2
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_copy_number(named, tmp_path, monkeypatch):
     arguments = ["--seg", str(tmp_path / "out.seg")]
@@ -98,8 +103,12 @@ def test_copy_number(named, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\(([^):#]+)[)#]", text):
-        assert (page.parent / target).exists()
-    namespace = {}
+    for name, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]+))?\)", text):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
+    namespace = {"__name__": "__main__"}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, namespace)

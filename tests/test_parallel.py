@@ -32,9 +32,9 @@ def cohort(n_draws=16):
     return call_cohort(samples, made["chromosome"], made["position"], **settings).segments
 
 
-def search(n_jobs=None, **settings):
+def search(**settings):
     model, grid = GNBPMixture(**SHORT | settings), {"n_components": [1, None]}
-    found = GridSearchCV(model, grid, cv=2, n_jobs=n_jobs, error_score="raise").fit(two_clusters())
+    found = GridSearchCV(model, grid, cv=2, error_score="raise").fit(two_clusters())
     return found.cv_results_["mean_test_score"], found.best_estimator_.posterior_.trace
 
 
@@ -74,20 +74,27 @@ def test_dask(client, run):
     assert executed() > before
 
 
+class CopyingClient(Client):
+    """The manual's client for searches."""
+
+    async def scatter(self, data, **options):
+        return data
+
+
 @pytest.mark.parametrize(
-    "run",
+    ("run", "kind"),
     [
-        lambda: draws("GNBPMixture", n_warmup=15_000),
-        lambda: cohort(1500),
-        lambda: search(n_jobs=1, n_warmup=5000),
+        (lambda: draws("GNBPMixture", n_warmup=8000), Client),
+        (lambda: cohort(600), Client),
+        (lambda: search(n_warmup=3000), CopyingClient),
     ],
     ids=["chains", "cohort", "search"],
 )
-def test_dask_loses_a_worker(client, run):
+def test_dask_loses_a_worker(client, run, kind):
     expected = run()
     client.wait_for_workers(2)
     processes = client.run(os.getpid)
-    with ThreadPoolExecutor(1) as pool:
+    with kind(client.cluster), ThreadPoolExecutor(1) as pool:
         future = pool.submit(on_dask, run)
         while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
             assert not future.done(), "the run ended before a worker could be lost"

@@ -16,18 +16,19 @@ from sknpb.copy_number import call_cohort
 from sknpb.priors import Dirichlet
 from tests.harness.subjects import INDEXED, LEVELS, NAMES, SHORT, TRUTH, Subject, two_clusters
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-matplotlib.use("agg")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+    pytest.mark.usefixtures("figures"),
+]
 X, TIMES = two_clusters(), np.arange(100)
 
 
 @pytest.fixture
-def ax():
+def ax(figures):
     figure, ax = plt.subplots()
     yield ax
     assert plt.get_fignums() == [figure.number]
     figure.canvas.draw()
-    plt.close("all")
 
 
 def structure(name, rows=TIMES):
@@ -98,7 +99,6 @@ def test_matrix_counts_and_traces(name):
     assert np.arange(len(heights)) @ heights == pytest.approx(model.posterior_.n_clusters.mean())
     plotting.TraceDisplay.from_estimator(model, ax=axes[2:])
     np.testing.assert_array_equal(axes[3].lines[1].get_ydata(), model.posterior_.n_clusters[1])
-    plt.close("all")
 
 
 def test_the_simulated_prior_is_the_exact_one(ax):
@@ -150,7 +150,6 @@ def test_paths_and_maps(name):
     model = Subject(name).fit(X[:, :1], index=sites).model
     surface = plotting.MapDisplay.from_estimator(model, resolution=5, ax=axes[1]).mesh_.get_array()
     np.testing.assert_allclose(np.reshape(surface, (5, 5))[2, [1, 3]], LEVELS[:, 0], atol=1)
-    plt.close("all")
 
 
 @pytest.mark.parametrize("name", ["PSBPMixture", "LaSBPMixture"])

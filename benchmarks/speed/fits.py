@@ -22,8 +22,6 @@ LARGEST = {
     "HSSMClusterer": 100_000,
     "PSBPMixture": 100_000,
     "LaSBPMixture": 100_000,
-    "PSBP on a plane": 10_000,
-    "LaSBP on a plane": 10_000,
 }
 
 

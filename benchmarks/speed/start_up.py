@@ -27,7 +27,10 @@ def start_up() -> Iterator[Line]:
     for name, code in {"Iris": IRIS, **{name: short.format(name) for name in ESTIMATORS}}.items():
         with tempfile.TemporaryDirectory() as cache:
             cold = _seconds(code, cache)
-            rounds = [[_seconds(part, cache) for part in (code, IMPORTS)] for _ in range(3)]
+            rounds = [
+                [_seconds(part, cache) for part in (code, IMPORTS)]
+                for _ in range(3 if name == "Iris" else 1)
+            ]
         warm, imports = np.median(rounds, axis=0)
         yield {
             "Fit": name,

@@ -114,11 +114,11 @@ class SegmentationDisplay(Display):
             ax.axvline(start - 0.5, color=GREY, linewidth=0.8)
         low, high = ax.get_ylim()
         style = {"color": "C3", "linewidth": 0.8, "transform": ax.get_xaxis_transform()}
-        ax.step(rows, 0.1 * self.changes, where="mid", label="probability of a change", **style)
+        ax.step(rows, 0.1 * self.changes, where="mid", label="P(change)", **style)
         ax.set(
             xlabel="row", ylabel=self.name, ylim=(low - (high - low) / 9, high + (high - low) / 9)
         )
-        ax.legend(ncols=3, loc="upper center", frameon=False, fontsize="small")
+        ax.legend(ncols=3, columnspacing=1, loc="upper center", frameon=False, fontsize="small")
 
 
 class GenomeDisplay(Display):

@@ -24,4 +24,5 @@ def test_truncated_draws(low):
 def test_quadrants(correlation):
     corners = np.array([[0, 0], [-1, 0.5], [2, 2.01], [-3, -2], [np.inf, 1], [1, -np.inf]])
     law = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]])
-    np.testing.assert_allclose(bivariate_cdf(*corners.T, correlation), law.cdf(corners), atol=1e-7)
+    finite = corners.clip(-40, 40)  # SciPy 1.15 gives NaN at minus infinity
+    np.testing.assert_allclose(bivariate_cdf(*corners.T, correlation), law.cdf(finite), atol=1e-7)

@@ -115,6 +115,9 @@ def structure_columns(layout: Layout) -> list[int]:
 
 
 def _as_numbers(estimator: BaseEstimator, table: Any, name: str = "X") -> Array:
+    plain = type(table) is np.ndarray and table.dtype == np.float64 and table.ndim == 2
+    if plain and table.size and not np.isinf(table).any():
+        return table  # for a few rows, the full check would take longer than predicting them
     if isinstance(table, np.ndarray) and table.dtype == object:
         table = np.where(np.frompyfunc(is_missing, 1, 1)(table).astype(bool), np.nan, table)
     try:

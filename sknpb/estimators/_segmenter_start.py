@@ -31,7 +31,8 @@ def _noise(features: Array) -> Array:
 
 def _levels_and_spreads(features: Array) -> Array:
     """Return columns with unit noise whose means change when the level or the spread does."""
-    trend = np.column_stack([median_filter(column, 5, mode="mirror") for column in features.T])
+    # Not column by column: SciPy 1.15.0's filter for one dimension corrupts memory.
+    trend = median_filter(features, (5, 1), mode="mirror")
     noise = _noise(features)
     calmed = np.clip(features, trend - 3 * noise, trend + 3 * noise) / noise
     steps = np.abs(np.diff(features, axis=0, prepend=features[1:2])) / noise

@@ -33,6 +33,18 @@ def is_missing(value: Any) -> bool:
         return True
 
 
+def missing_as_nan(cells: Array) -> Array:
+    """Put NaN in the missing cells of an array of objects."""
+    return np.where(np.vectorize(is_missing, otypes=[bool])(cells), np.nan, cells)
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return True or False. Text such as "no" would otherwise count as True."""
+    if not isinstance(value, numbers.Integral | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_number(
     value: Any, name: str, low: float = 0.0, high: float = math.inf, *, closed: bool = False
 ) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import is_missing
+from ._checks import is_missing, missing_as_nan
 from .numerics._types import Array
 
 # A checked index: for each column, an array of floats, of datetime64 in UTC, or of timedelta64.
@@ -40,7 +40,7 @@ def _check_column(column: Array, name: str) -> Array:
         elif isinstance(first, datetime.timedelta | np.timedelta64):
             column = np.array([np.timedelta64(value, "us") for value in column])
         else:
-            column = np.where(list(map(is_missing, column)), np.nan, column)
+            column = missing_as_nan(column)
     if column.dtype.kind in "Mm":
         if np.datetime_data(column.dtype)[0] in ("Y", "M"):  # which have no length in days
             column = column.astype(f"{column.dtype.kind}8[s]")

@@ -9,7 +9,8 @@ from sklearn.metrics import make_scorer, rand_score
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.pipeline import Pipeline
 
-from ._checks import check_number, is_missing
+from ._checks import check_number
+from ._labels import check_groups, number_groups
 from .numerics._types import Array
 
 __all__ = [
@@ -29,10 +30,7 @@ def _codes(labels: ArrayLike, name: str, n: int | None = None) -> Array:
     if array.ndim != 1 or not len(array) or n not in (None, len(array)):
         wanted = "a non-empty list of labels" if n is None else f"a list of {n} labels"
         raise ValueError(f"{name} must be {wanted}; got shape {array.shape}.")
-    codes = {label: code for code, label in enumerate(dict.fromkeys(array))}
-    if any(map(is_missing, codes)):
-        raise ValueError(f"{name} has missing labels. Drop those rows.")
-    return np.array([codes[label] for label in array])
+    return number_groups(check_groups(array, len(array), name))
 
 
 def _both_codes(labels_true: ArrayLike, labels_pred: ArrayLike) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ def test_matching_is_optimal_not_greedy():
     [
         ([0, 1], [0, 1, 2], "a list of 2 labels"),
         ([], [], "non-empty"),
-        ([0, math.nan], [0, 1], "missing labels"),
+        ([0, math.nan], [0, 1], "Row 1 has no label in labels_true"),
         ([0, 1], [[1, 2], [2, 1]], "matrix of probabilities"),
     ],
 )

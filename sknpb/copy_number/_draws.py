@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..estimators._chains import MOST_LABELS, MOST_MIXTURES, Monitor, Plan, run_chains, stride_for
-from ..estimators._segmenter_start import start_from_segments
+from ..estimators._gos_start import start_from_segments
 from ..likelihoods import StudentT
 from ..numerics._types import Array
 from ..posterior._diagnostics import r_hat
 from ..posterior._partition import search_partition
 from ..priors._beta_gos_kernels import GOSState
 from ..samplers._gos_chain import Series
-from ..samplers._waves import WavyChain
+from ..samplers._gos_waves import WavyChain
 
 _FEWEST_PATHS, _MOST_PATHS = 128, 1024
 

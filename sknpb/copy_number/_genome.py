@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import is_missing
+from .._checks import missing_as_nan
+from .._index import unmasked
 from .._labels import check_groups, distinct_groups
 from ..numerics._types import Array
 
@@ -21,12 +22,9 @@ class Genome(NamedTuple):
 
 def as_numbers(values: Any, name: str) -> Array:
     """Return numbers, with NaN for any kind of missing value. Integers stay integers."""
-    array = np.asarray(values)
-    if np.ma.is_masked(values):
-        array = np.where(values.mask, None, array)  # type: ignore[call-overload]
+    array = unmasked(values)
     if array.dtype == object:
-        array = np.where(np.frompyfunc(is_missing, 1, 1)(array).astype(bool), np.nan, array)
-        array = np.array(array.tolist())
+        array = np.array(missing_as_nan(array).tolist())
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be numbers, but has type {array.dtype}. Convert it.")
     return array

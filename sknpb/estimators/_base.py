@@ -1,10 +1,10 @@
 """The base of every estimator: it checks parameters, runs the chains and keeps the draws."""
 
 import copy
-import numbers
+import functools
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,16 +13,33 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .. import likelihoods
-from .._checks import check_choice, check_count, check_jobs, is_auto, make_rng, seed_sequence, warn
+from .._checks import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_jobs,
+    is_auto,
+    make_rng,
+    seed_sequence,
+    warn,
+)
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from . import _chains
-from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
+from ._chains import Chain, Monitor, Plan, Run, Setting, resume_chain, run_chains, stride_for
 from ._convergence import disagreement, fit_alike
 from ._fingerprint import fingerprint
-from ._inputs import KEYWORD, Layout, check_exposure, read_rows, resolve_keyword, structure_columns
-from ._run_length import RunLength, RunSchedule, default_length
+from ._inputs import (
+    KEYWORD,
+    Layout,
+    check_exposure,
+    feature_parameter,
+    read_rows,
+    resolve_keyword,
+    structure_columns,
+)
+from ._run_length import RunLength, RunSchedule, default_length, most_mixtures
 
 # Raise it, and migrate in __setstate__, whenever the fitted attributes change their meaning.
 FORMAT_VERSION = 1
@@ -50,6 +67,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
     _mixtures: list[list[tuple[Array, ...]]]  # by chain, every `_mixture_stride` draws
     _mixture_stride: int
     _schedule: ClassVar[RunSchedule] = RunSchedule()
+    _columns_share_clusters: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -93,12 +111,8 @@ class BaseChainEstimator(BaseEstimator, ABC):
         """Estimate the cost of a sweep from the shape of the data, in units of about 15 ns."""
 
     @abstractmethod
-    def _starter(self, data: Any, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        """Return a picklable function that starts a new chain, from guessed labels if any."""
-
-    @abstractmethod
-    def _resumer(self, data: Any, saved: dict[str, Any]) -> Callable[[Monitor], Chain]:
-        """Return a picklable function that takes up a saved chain."""
+    def _setting(self, data: Any) -> Setting:
+        """Return what makes this model's chains for these rows."""
 
     @abstractmethod
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Array:
@@ -113,7 +127,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
 
     def _most_mixtures(self) -> int:
         """Say from how many draws, at most, to keep what predicts new rows."""
-        return self._run_length().n_mixtures
+        return most_mixtures(self._n_rows, self._schedule)
 
     def _most_numbers(self) -> int:
         """Say how many numbers those draws may hold."""
@@ -150,9 +164,8 @@ class BaseChainEstimator(BaseEstimator, ABC):
         check_count(self.thin, "thin")
         check_count(self.n_chains, "n_chains")
         check_jobs(self.n_jobs)
-        for name in ("warm_start", "verbose"):
-            if not isinstance(getattr(self, name), numbers.Integral | np.bool_):
-                raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        check_flag(self.warm_start, "warm_start")
+        check_flag(self.verbose, "verbose")
 
     def _fit(self, X: Any, **keywords: Any) -> Self:
         """Fit a copy and then take its state, so that a failure or Ctrl-C loses nothing."""
@@ -184,20 +197,34 @@ class BaseChainEstimator(BaseEstimator, ABC):
         model = (self._bind_model(), self._make_likelihood(), self.covariance_type, self.n_chains)
         self._fingerprint = fingerprint((values, structure, model))
 
-        n_warmup, n_draws, most_draws, _ = self._run_length()
+        n_warmup, n_draws, most_draws = self._run_length()
         warm = self.warm_start and earlier.__sklearn_is_fitted__()
         if warm and self._fingerprint == earlier._fingerprint:
             self._sample(self._resumers(data), 0, n_draws, append=True)
         else:
             guess = earlier._warm_guess(self, values, structure) if warm else None
             self._keys = [int(seed.generate_state(1, np.uint64)[0]) for seed in seeds]
-            starters = [self._starter(data, guess, seed) for seed in seeds]
+            start = self._setting(data).start
+            starters = [functools.partial(start, self._limit, guess, seed) for seed in seeds]
             self.n_iter_ = 0
             self._sample(starters, n_warmup, n_draws, append=False)
             if is_auto(self.n_draws):
                 self._extend(data, n_draws, most_draws)
         self._settle(data)
         return data
+
+    def _blind_settings(self) -> dict[str, Any]:
+        """Return parameters that keep the prior on partitions, but model columns of counts."""
+        columns = {feature_parameter(name) for name in self._layout} & set(self.get_params(False))
+        return dict.fromkeys(columns) | {"likelihood": "poisson", "covariance_type": "full"}
+
+    def _draw_prior(self, n: int, width: int, structure: dict[str, Any]) -> Posterior:
+        """Run chains on n rows of counts that are all missing, which tell them nothing."""
+        blind = clone(self).set_params(**self._blind_settings(), warm_start=False)
+        blank = np.full((n, 1 if self._columns_share_clusters else width), np.nan)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them
+            blind._draw(blank, structure | {"exposure": None}, blind)
+        return blind.posterior_
 
     def _extend(self, data: Any, n_draws: int, most_draws: int) -> None:
         """Draw more while the chains disagree."""
@@ -261,11 +288,19 @@ class BaseChainEstimator(BaseEstimator, ABC):
             n_draws=usual.n_draws if is_auto(self.n_draws) else int(self.n_draws),
         )
 
-    def _resumers(self, data: Any) -> list[Callable[[Monitor], Chain]]:
-        return [self._resumer(data, saved) for saved in self._saved]
+    def _resumers(self, data: Any) -> list[Callable[..., Any]]:
+        resume = functools.partial(resume_chain, self._setting(data), self._limit)
+        return [functools.partial(resume, saved) for saved in self._saved]
+
+    def _best_chain(self) -> int:
+        return int(self.posterior_.trace["log_likelihood"].mean(axis=1).argmax())
 
     def _sample(
-        self, makers: list[Callable[[Monitor], Chain]], n_warmup: int, n_draws: int, append: bool
+        self,
+        makers: Sequence[Callable[[Monitor], Chain]],
+        n_warmup: int,
+        n_draws: int,
+        append: bool,
     ) -> None:
         """Run the chains, and keep their draws after the earlier ones or in their place."""
         old = self.posterior_ if append else None

@@ -38,6 +38,31 @@ class Chain(Sweeper, Protocol):
     def save(self) -> dict[str, Any]:
         """Return the state as plain arrays."""
 
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take up a saved state."""
+
+
+class Setting(Protocol):
+    """All that defines a chain's target but for its `limit`: the most clusters or levels.
+
+    It must pickle, since a chain may run in another process.
+    """
+
+    def chain(self, limit: int, rng: Rng) -> Chain:
+        """Make a chain with no state yet, which shares nothing that it changes."""
+
+    def start(self, limit: int, guess: Array | None, seed: Any, monitor: "Monitor") -> Chain:
+        """Start a chain from guessed labels, or else from a cheap fit of its own."""
+
+
+def resume_chain(
+    setting: Setting, limit: int, saved: dict[str, Any], monitor: "Monitor | None" = None
+) -> Any:
+    """Take up a saved chain. One with a truncation holds its own limit, which may have grown."""
+    chain = setting.chain(saved.get("limit", limit), np.random.default_rng(0))
+    chain.restore(saved)
+    return chain
+
 
 class Plan(NamedTuple):
     """A stretch of a chain: warm-up sweeps, then draws ``done + 1`` to ``done + n_draws``."""

@@ -18,7 +18,7 @@ from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ..posterior._partition import search_partition
-from ..samplers._mixture_chain import AtomChain, MixtureChain
+from ..samplers._chain import AtomChain, MixtureChain
 
 # Clusters this many standard deviations apart have a clear gap between them.
 _CLEAR_SEPARATION = 4.0

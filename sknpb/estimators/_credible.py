@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.utils import Bunch
 
 from ..numerics._types import Array
@@ -19,3 +20,9 @@ def band(values: Array, coverage: float) -> Bunch:
 def join_bands(bands: Sequence[Bunch]) -> Bunch:
     """Put the bands of consecutive blocks of rows together."""
     return Bunch(**{name: np.concatenate([part[name] for part in bands]) for name in bands[0]})
+
+
+def even_noise(n_draws: int, width: int) -> Array:
+    """Return fixed normal noise by draw, each of whose columns covers the quantiles evenly."""
+    quantiles = ndtri((np.arange(n_draws) + 0.5) / n_draws)
+    return np.random.default_rng(0).permuted(np.tile(quantiles, (width, 1)), axis=1).T[..., None]

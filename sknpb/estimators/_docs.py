@@ -33,10 +33,9 @@ _PARTS = {
         it, under the uniform prior on correlation matrices.
     concentration_prior, stick_shape_prior : (float, float), default=None
         Shape and rate of a gamma prior; None means (1, 1) and (4, 4).""",
-    "latent_likelihood": """likelihood : str or likelihood, default="gaussian-location"
-        What varies: the mean ("gaussian-location", or just "gaussian"), the variance
-        ("gaussian-scale") or a rate ("poisson"); or an object of one of those classes. Its prior is
-        the base measure. Each column has its own copy.""",
+    "latent_choices": """What varies: the mean ("gaussian-location", or just "gaussian"),
+        the variance ("gaussian-scale") or a rate ("poisson"); or an object of one of those classes.
+        Its prior is the base measure. Each column has its own copy.""",
     "common_parameters": """likelihood : str or likelihood, default="gaussian"
         {likelihood_choices}
     {other_parameters}""",

@@ -1,26 +1,20 @@
 """How a mixture under an exchangeable prior is fitted."""
 
-import functools
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._checks import check_number
 from ..likelihoods._base import Data
-from ..likelihoods._mixture import mixture_log_density
-from ..numerics._types import Array
 from ..priors._base import ExchangeablePrior
-from ._chains import Chain, Monitor
 from ._consensus import name_clusters
-from ._credible import band, join_bands
+from ._credible import join_bands
+from ._exchangeable_start import Setting
 from ._inputs import Rows
 from ._mixture import BaseMixture
 from ._run_length import RunSchedule
-from ._start import resume_chain, start_chain
 
 _BAND_ROWS = 2**14
 
@@ -39,17 +33,11 @@ class ExchangeableMixture(BaseMixture):
         self._prior._state()  # checks it
         return self._prior, self._limit
 
-    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        model = (self._likelihood, self._prior, data, self._limit)
-        return functools.partial(start_chain, *model, guess, seed)
-
-    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
-        return functools.partial(
-            resume_chain, self._likelihood, self._prior, data, self._limit, saved
-        )
+    def _setting(self, data: Data) -> Setting:
+        return Setting(self._likelihood, self._prior, data)
 
     def _summarise(self, data: Data) -> None:
-        chain = self._resumer(data, self._saved[0])()
+        chain = self._resumers(data)[0]()
         self._keep_clusters(name_clusters(chain, data, self.posterior_._draws))
 
     def predict_density(
@@ -76,12 +64,9 @@ class ExchangeableMixture(BaseMixture):
         return self._density_band(data, check_number(coverage, "coverage", 0, 1))
 
     def _density_band(self, data: Data, coverage: float) -> Bunch:
-        likelihood, bands = self._likelihood, []
-        draws = [parts[2:] for chain in self._mixtures for parts in chain]
+        draws, bands = [parts[2:] for chain in self._mixtures for parts in chain], []
         for start in range(0, len(data.values), _BAND_ROWS):
             block = data.take(slice(start, start + _BAND_ROWS))
-            rows, jacobian = likelihood._rows(block), likelihood._log_jacobian(block)
-            fits = [mixture_log_density(rows, atoms, weights)[:, 0] for weights, atoms in draws]
-            bands.append(band(np.exp(np.array(fits) + jacobian), coverage))
-            bands[-1].mean = np.exp(self._log_density(block) + jacobian)
+            drawn = ((atoms, weights, None) for weights, atoms in draws)
+            bands.append(self._band_of(block, self._parts(block), drawn, coverage))
         return join_bands(bands)

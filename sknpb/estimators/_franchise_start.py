@@ -15,17 +15,7 @@ from ._start import PILOT_ROWS, PILOT_SWEEPS, draw_labels, pilot_sample, seed_la
 _MOST_SEED_TOPICS = 30
 
 
-class Setting(NamedTuple):
-    """All that a chain needs but its source of randomness."""
-
-    likelihood: Likelihood
-    prior: Hierarchical
-    spike: FixedAtom | None
-    data: Data
-    limit: int
-
-
-def _seed(rng: Rng, setting: Setting) -> Array:
+def _seed(rng: Rng, setting: "Setting") -> Array:
     data, groups = setting.data, np.asarray(setting.data.groups)
     if not setting.likelihood._is_sparse:
         return seed_labels(rng, setting.likelihood._features(data))
@@ -34,12 +24,14 @@ def _seed(rng: Rng, setting: Setting) -> Array:
     return rng.permutation(groups.max() + 1)[groups] % count
 
 
-def _follow_pilot(rng: Rng, setting: Setting, monitor: Monitor) -> tuple[Array, Array]:
+def _follow_pilot(
+    rng: Rng, setting: "Setting", limit: int, monitor: Monitor
+) -> tuple[Array, Array]:
     """Run a chain on a sample; return labels for all rows, and the likelihood's shared values."""
     sample, groups = pilot_sample(rng, setting.data), np.asarray(setting.data.groups)
     seen, numbers = np.unique(np.asarray(sample.groups), return_inverse=True)
     smaller = setting._replace(data=sample._replace(groups=numbers))
-    pilot = start_franchise(smaller, None, rng, monitor)
+    pilot = smaller.start(limit, None, rng, monitor)
     Pacer(pilot, monitor, counted=False).discard(PILOT_SWEEPS)
     columns = np.full(groups.max() + 1, len(seen))
     columns[seen] = np.arange(len(seen))
@@ -50,30 +42,33 @@ def _follow_pilot(rng: Rng, setting: Setting, monitor: Monitor) -> tuple[Array, 
     return labels, pilot.model.shared
 
 
-def start_franchise(
-    setting: Setting, guess: Array | None, seed: Any, monitor: Monitor
-) -> FranchiseChain:
-    """Start a chain from guessed labels, or else from its own cheap clustering."""
-    rng = np.random.default_rng(seed)
-    chain = FranchiseChain(*setting, rng)
-    if guess is None and chain.n > 2 * PILOT_ROWS and not setting.likelihood._is_sparse:
-        chain.start(*_follow_pilot(rng, setting, monitor))
+class Setting(NamedTuple):
+    """All that defines a chain's target, but for its limit."""
+
+    likelihood: Likelihood
+    prior: Hierarchical
+    spike: FixedAtom | None
+    data: Data
+
+    def chain(self, limit: int, rng: Rng) -> FranchiseChain:
+        """Make a chain with no state yet."""
+        return FranchiseChain(*self, limit, rng)
+
+    def start(self, limit: int, guess: Array | None, seed: Any, monitor: Monitor) -> FranchiseChain:
+        """Start a chain from guessed labels, or else from its own cheap clustering."""
+        rng = np.random.default_rng(seed)
+        chain = self.chain(limit, rng)
+        if guess is None and chain.n > 2 * PILOT_ROWS and not self.likelihood._is_sparse:
+            chain.start(*_follow_pilot(rng, self, limit, monitor))
+            return chain
+        if guess is not None and self.spike is None:
+            guess = guess - guess.min()  # an earlier fit's spike becomes an ordinary cluster
+        labels = _seed(rng, self) if guess is None else guess
+        chain.start(labels)
+        if guess is None and self.spike is not None:
+            # A spike with no rows would be slow to win them from clusters fitted to them.
+            weights, atoms = chain.predictive(rng)
+            weights[-1] = 1.0
+            picks = draw_labels(rng, self.likelihood, self.data, weights, atoms)
+            chain.start(np.where(picks == len(atoms) - 1, -1, labels))
         return chain
-    labels = _seed(rng, setting) if guess is None else guess
-    chain.start(labels)
-    if guess is None and setting.spike is not None:
-        # A spike with no rows would take long to win them from clusters that were fitted to them.
-        weights, atoms = chain.predictive(rng)
-        weights[-1] = 1.0
-        picks = draw_labels(rng, setting.likelihood, setting.data, weights, atoms)
-        chain.start(np.where(picks == len(atoms) - 1, -1, labels))
-    return chain
-
-
-def resume_franchise(
-    setting: Setting, saved: dict[str, Any], monitor: Monitor | None = None
-) -> FranchiseChain:
-    """Take up a saved chain."""
-    chain = FranchiseChain(*setting, np.random.default_rng(0))
-    chain.restore(saved)
-    return chain

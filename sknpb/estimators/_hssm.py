@@ -1,7 +1,5 @@
 """Hierarchical species sampling mixtures."""
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,11 +13,10 @@ from ..numerics._types import Array, Seed
 from ..priors import Hierarchical
 from ..priors._base import ExchangeablePrior
 from . import _chains
-from ._chains import Chain, Monitor
 from ._consensus import name_clusters, name_topics
 from ._docs import with_shared_docs
-from ._franchise_start import Setting, resume_franchise, start_franchise
-from ._grouped import GroupedMixture
+from ._franchise_methods import GroupedMixture
+from ._franchise_start import Setting
 from ._inputs import Rows
 
 
@@ -153,6 +150,9 @@ class HSSMClusterer(GroupedMixture):
         self._likelihood._fixed_atom(given, np.ones(1), predictive=False)  # checks it
         return FixedAtom(*(None if part is None else np.array(part, dtype=float) for part in given))
 
+    def _blind_settings(self) -> dict[str, Any]:
+        return super()._blind_settings() | {"spike_mean": None, "spike_covariance": None}
+
     def _sweep_work(self) -> float:
         if self._likelihood._is_sparse:
             return 30 * (self._n_rows + self._likelihood._n_parameters())
@@ -164,15 +164,7 @@ class HSSMClusterer(GroupedMixture):
         return min(super()._most_mixtures(), _chains.MOST_MIXTURE_NUMBERS // numbers)
 
     def _setting(self, data: Data) -> Setting:
-        return Setting(self._likelihood, self._prior, self._spike, data, self._limit)
-
-    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        if guess is not None and self._spike is None:
-            guess = guess - guess.min()  # the earlier fit's spike becomes an ordinary cluster
-        return functools.partial(start_franchise, self._setting(data), guess, seed)
-
-    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
-        return functools.partial(resume_franchise, self._setting(data), saved)
+        return Setting(self._likelihood, self._prior, self._spike, data)
 
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Array:
         labels = super()._guess_labels(values, structure)
@@ -191,8 +183,8 @@ class HSSMClusterer(GroupedMixture):
 
     def _summarise(self, data: Data) -> None:
         posterior, chances = self.posterior_, self._spike_chances()
-        best = int(posterior.trace["log_likelihood"].mean(axis=1).argmax())
-        chain = self._resumer(data, self._saved[best])()
+        best = self._best_chain()
+        chain = self._resumers(data)[best]()
         if self._likelihood._is_sparse:
             found = name_topics(chain, data, posterior.labels[best, -1], chances)
         else:

@@ -135,7 +135,7 @@ class IndexedMixture(IndexedCore):
             The normalised log density of each row's observed cells.
         """
         data = self._read(X, index=index, groups=groups, exposure=exposure)
-        return self._log_density(data) + self._likelihood._log_jacobian(data)
+        return self._score_rows(data)
 
     def score(
         self,

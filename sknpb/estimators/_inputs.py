@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._checks import is_missing
+from .._checks import missing_as_nan
 from .._index import check_index, unmasked
 from .._labels import check_groups
 from ..numerics._types import Array
@@ -78,7 +78,7 @@ def _columns(table: Any, index: int | list[int]) -> Any:
     return getattr(table, "iloc", table)[:, index]
 
 
-def _parameter(name: str) -> str:
+def feature_parameter(name: str) -> str:
     """Name the parameter that takes a kind of structure from columns."""
     return "index_features" if name == "index" else f"{name.removeprefix('future_')}_feature"
 
@@ -103,7 +103,7 @@ def _find_column(estimator: BaseEstimator, parameter: str, feature: Any, n_colum
 
 
 def _find_columns(estimator: BaseEstimator, name: str, n_columns: int) -> tuple[int, ...]:
-    parameter = _parameter(name)
+    parameter = feature_parameter(name)
     given = getattr(estimator, parameter)
     features = list(given) if name == "index" and np.ndim(given) == 1 and len(given) else [given]
     return tuple(_find_column(estimator, parameter, x, n_columns) for x in features)
@@ -119,7 +119,7 @@ def _as_numbers(estimator: BaseEstimator, table: Any, name: str = "X") -> Array:
     if plain and table.size and not np.isinf(table).any():
         return table  # for a few rows, the full check would take longer than predicting them
     if isinstance(table, np.ndarray) and table.dtype == object:
-        table = np.where(np.frompyfunc(is_missing, 1, 1)(table).astype(bool), np.nan, table)
+        table = missing_as_nan(table)
     try:
         return check_array(
             table,
@@ -156,6 +156,7 @@ def _as_symbols(table: Any) -> Array:
 
 def resolve_keyword(name: str, source: Source, value: Any) -> None:
     """Refuse a keyword that is missing or present against how the model was fitted."""
+    parameter = feature_parameter(name)
     if source == KEYWORD and value is None:
         routing = (
             "Routing does not reach a scorer's calls, or cross_val_predict's."
@@ -164,14 +165,14 @@ def resolve_keyword(name: str, source: Source, value: Any) -> None:
         )
         raise ValueError(
             f"This model was fitted with {name}, so it needs {name} here too. Pass {name}=. In a "
-            f"search or a pipeline, make it a column of X and set {_parameter(name)}. {routing}"
+            f"search or a pipeline, make it a column of X and set {parameter}. {routing}"
         )
     if source is None and value is not None:
         raise ValueError(f"This model was fitted without {name}. Drop {name}=, or refit with it.")
     if isinstance(source, tuple) and value is not None:
         raise ValueError(
             f"{name} comes from column {' and '.join(map(str, source))} of X, as "
-            f"{_parameter(name)} says. Drop {name}=, or set {_parameter(name)}=None."
+            f"{parameter} says. Drop {name}=, or set {parameter}=None."
         )
 
 
@@ -188,7 +189,7 @@ def split_table(
     if layout is None:
         layout = {name: None if value is None else KEYWORD for name, value in keywords.items()}
         for name in keywords:
-            if getattr(estimator, _parameter(name), None) is not None:
+            if getattr(estimator, feature_parameter(name), None) is not None:
                 layout[name] = _find_columns(estimator, name, n_columns)
     taken = structure_columns(layout)
     if len(set(taken)) < len(taken):

@@ -1,8 +1,7 @@
 """Latent stick-breaking mixtures."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,11 @@ from ..processes import GaussianProcess
 from ..processes._base import Pair, Process
 from ..processes._ladder import standardise
 from ..processes._moments import MOST_LEVELS
-from ._chains import Chain, Monitor
 from ._convergence import disagreement
 from ._docs import with_shared_docs
+from ._latent_consensus import find_edges
 from ._latent_outputs import LatentOutputs
-from ._latent_start import Setting, resume_latent, start_latent
-from ._regime_consensus import find_edges
+from ._latent_start import Setting
 
 # A default run goes on until the range and the concentration reach this R-hat, with a margin.
 _R_HAT_AIM = 1.04
@@ -45,7 +43,8 @@ class LaSBPMixture(LatentOutputs):
     {latent_parameters}
     index_features : str, int or a list of them, default=None
         The columns of X that hold the index, in place of the ``index`` keyword.
-    {latent_likelihood}
+    likelihood : str or likelihood, default="gaussian-location"
+        {latent_choices}
     {other_parameters}
 
     Attributes
@@ -77,6 +76,8 @@ class LaSBPMixture(LatentOutputs):
     >>> model.labels_[::30], model.means_.ravel().round() + 0
     (array([0, 1, 2, 1]), array([ 0.,  5., 10.]))
     """
+
+    _columns_share_clusters = False
 
     def __init__(
         self,
@@ -178,12 +179,6 @@ class LaSBPMixture(LatentOutputs):
         model = (self._process, self._sticks, self._increasing, self._partials)
         return Setting(self._likelihood, *model, data, self._fit_places())
 
-    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        return functools.partial(start_latent, self._setting(data), self._limit, guess, seed)
-
-    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
-        return functools.partial(resume_latent, self._setting(data), saved)
-
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Any:
         labels = super()._guess_labels(values, structure)
         return None if labels is None else self._combinations[labels]
@@ -206,10 +201,8 @@ class LaSBPMixture(LatentOutputs):
         )
         while True:  # a combination may lose all its rows to others
             kept, labels = np.unique(self._cluster_scores(data).argmax(axis=1), return_inverse=True)
-            done, self._combinations = (
-                len(kept) == len(self._combinations),
-                self._combinations[kept],
-            )
+            done = len(kept) == len(self._combinations)
+            self._combinations = self._combinations[kept]
             if done:
                 break
         regimes = self._combinations[labels]

@@ -23,7 +23,9 @@ class LaSBPRegressor(MixtureRegressor):
     Parameters
     ----------
     {latent_parameters}
-    {latent_likelihood}
+    likelihood : str or likelihood, default="auto"
+        {latent_choices}
+        "auto" takes "poisson" if there is exposure, and otherwise "gaussian-location".
     {other_parameters}
 
     Attributes
@@ -59,7 +61,7 @@ class LaSBPRegressor(MixtureRegressor):
         correlation: ArrayLike = "auto",
         concentration_prior: Pair = None,
         stick_shape_prior: Pair = None,
-        likelihood: str | Likelihood = "gaussian-location",
+        likelihood: str | Likelihood = "auto",
         covariance_type: str = "full",
         exposure_feature: str | int | None = None,
         n_draws: int | str = "auto",

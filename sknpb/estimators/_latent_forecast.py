@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from ..numerics._types import Array
 from ..processes._field import Field
 from ..processes._places import Places
-from ._forecast import even_noise
+from ._credible import even_noise
 
 # With several columns, each draw stands for so many values of what their surfaces share.
 _SHARED_POINTS = 4

@@ -22,27 +22,6 @@ _NEIGHBOURHOODS = (2, 8, 32)
 _MOST_SEEDS, _EM_STEPS, _SETTLING_SWEEPS = 6, 8, 20
 
 
-class Setting(NamedTuple):
-    """All that defines a chain's target, but for the truncation."""
-
-    likelihood: Columnwise
-    process: Any
-    sticks: Sticks
-    increasing: bool
-    partials: Array | None
-    data: Data
-    places: Places
-
-    def chain(self, limit: int, rng: Rng) -> LatentChain:
-        """Make a chain that shares nothing that it changes."""
-        ladder, columns = Ladder(self.process, self.places), []
-        for part, column in self.likelihood.split(self.data):
-            rows = part._ordered(part, column.values[:, 0], column.exposure, ladder.sites, ladder.n)
-            columns.append(Column(rows, self.sticks.truncated(limit), self.increasing))
-        jacobian = float(self.likelihood._log_jacobian(self.data).sum())
-        return LatentChain(ladder, columns, self.partials, jacobian, rng)
-
-
 def _smooth_fit(rng: Rng, rows: Ordered, near: Array, most: int) -> Array:
     """Return each site's expected atom in a mixture whose weights follow its neighbours."""
     statistics = rows.statistics()
@@ -88,34 +67,46 @@ def _start_column(rng: Rng, column: Column, near: Array, guess: Array | None) ->
     return surface, count
 
 
-def start_latent(
-    setting: Setting, limit: int, guess: Array | None, seed: Any, monitor: Monitor
-) -> LatentChain:
-    """Start a chain from guessed regimes, or else from a cheap fit of its own."""
-    rng = np.random.default_rng(seed)
-    chain = setting.chain(limit, rng)
-    ladder, by_site = chain.ladder, np.zeros((chain.ladder.n, len(chain.columns)), dtype=np.int64)
-    count = min(ladder.n, max(_NEIGHBOURHOODS) + 1)
-    near = ladder.tree.query(ladder.tree.data, np.arange(1, count + 1))[1][:, 1:]
-    if guess is not None:
-        by_site[ladder.sites] = guess
-    starts = [
-        _start_column(rng, column, near, None if guess is None else by_site[:, j])
-        for j, column in enumerate(chain.columns)
-    ]
-    chain.start(np.array([surface for surface, _ in starts]), [count for _, count in starts])
-    # Normal scores are rough. Under a free range they would look like white noise, and stay so.
-    moves = chain.moves
-    chain.moves = moves._replace(shapes=0, warps=0, ranges=(0, 0))
-    Pacer(chain, monitor, counted=False).discard(_SETTLING_SWEEPS)
-    chain.moves = moves
-    return chain
+class Setting(NamedTuple):
+    """All that defines a chain's target, but for its limit."""
 
+    likelihood: Columnwise
+    process: Any
+    sticks: Sticks
+    increasing: bool
+    partials: Array | None
+    data: Data
+    places: Places
 
-def resume_latent(
-    setting: Setting, saved: dict[str, Any], monitor: Monitor | None = None
-) -> LatentChain:
-    """Take up a saved chain."""
-    chain = setting.chain(saved["limit"], np.random.default_rng(0))
-    chain.restore(saved)
-    return chain
+    def chain(self, limit: int, rng: Rng) -> LatentChain:
+        """Make a chain that shares nothing that it changes."""
+        ladder, columns = Ladder(self.process, self.places), []
+        for part, column in self.likelihood.split(self.data):
+            rows = part._ordered(part, column.values[:, 0], column.exposure, ladder.sites, ladder.n)
+            columns.append(Column(rows, self.sticks.truncated(limit), self.increasing))
+        jacobian = float(self.likelihood._log_jacobian(self.data).sum())
+        return LatentChain(ladder, columns, self.partials, jacobian, rng)
+
+    def start(self, limit: int, guess: Array | None, seed: Any, monitor: Monitor) -> LatentChain:
+        """Start a chain from guessed regimes, or else from a cheap fit of its own."""
+        rng = np.random.default_rng(seed)
+        chain = self.chain(limit, rng)
+        ladder, by_site = (
+            chain.ladder,
+            np.zeros((chain.ladder.n, len(chain.columns)), dtype=np.int64),
+        )
+        count = min(ladder.n, max(_NEIGHBOURHOODS) + 1)
+        near = ladder.tree.query(ladder.tree.data, np.arange(1, count + 1))[1][:, 1:]
+        if guess is not None:
+            by_site[ladder.sites] = guess
+        starts = [
+            _start_column(rng, column, near, None if guess is None else by_site[:, j])
+            for j, column in enumerate(chain.columns)
+        ]
+        chain.start(np.array([surface for surface, _ in starts]), [count for _, count in starts])
+        # Normal scores are rough. Under a free range they would look like white noise, and stay so.
+        moves = chain.moves
+        chain.moves = moves._replace(shapes=0, warps=0, ranges=(0, 0))
+        Pacer(chain, monitor, counted=False).discard(_SETTLING_SWEEPS)
+        chain.moves = moves
+        return chain

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 from sklearn.base import DensityMixin
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_count, check_weights
+from .._checks import check_count, check_flag, check_weights
 from ..likelihoods._base import Data
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng, Seed
-from ..samplers._sweep import default_moves
+from ..samplers._exchangeable_sweep import default_moves
 from ._base import BaseChainEstimator
 from ._consensus import Consensus
+from ._credible import band
 from ._inputs import fill_gaps, restore_columns
 
 # A predictive in parts: atoms, weights, and any column of those for each row.
@@ -72,6 +74,22 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
 
     def _log_density(self, data: Data) -> Array:
         return self._pool(data, self._parts(data))
+
+    def _score_rows(self, data: Data) -> Array:
+        """Return `_log_density` in the user's units."""
+        return self._log_density(data) + self._likelihood._log_jacobian(data)
+
+    def _density_band(self, data: Data, coverage: float) -> Bunch:
+        """Return the density as a band, which is only a mean if no weights are drawn."""
+        return Bunch(mean=np.exp(self._score_rows(data)))
+
+    def _band_of(self, data: Data, predictive: Parts, drawn: Parts, coverage: float) -> Bunch:
+        """Summarise the rows' densities under drawn mixtures, whose mean is the predictive."""
+        rows, jacobian = self._likelihood._rows(data), self._likelihood._log_jacobian(data)
+        fits = [mixture_log_density(rows, *part[:2], None, part[2])[:, 0] for part in drawn]
+        found = band(np.exp(np.array(fits) + jacobian), coverage)
+        found.mean = np.exp(self._pool(data, predictive) + jacobian)
+        return found
 
     def fit(self, X: ArrayLike, y: Any = None, *, exposure: ArrayLike | None = None) -> Self:
         """Draw from the posterior. If this fails or is interrupted, an earlier fit is kept.
@@ -155,7 +173,7 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
             The normalised log density of each row's observed cells.
         """
         data = self._read(X, exposure=exposure)
-        return self._log_density(data) + self._likelihood._log_jacobian(data)
+        return self._score_rows(data)
 
     def score(
         self,
@@ -262,7 +280,8 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
 
     def _impute(self, X: Any, draw: bool, random_state: Seed, **keywords: Any) -> Array:
         values, structure = self._read_values(X, **keywords)
-        data, rng = self._encode(values, structure), self._rng(random_state) if draw else None
+        data = self._encode(values, structure)
+        rng = self._rng(random_state) if check_flag(draw, "draw") else None
         incomplete = np.isnan(data.values).any(axis=1)
         guess = data.values.copy()
         if incomplete.any():

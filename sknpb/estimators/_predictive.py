@@ -8,11 +8,22 @@ from scipy.special import ndtri
 
 from ..likelihoods._base import Data, Marginals
 from ..numerics._types import Array
-from ._forecast import mix_moments
 from ._indexed import IndexedCore, Law
 
 # Each row's CDF leaves out the atoms that together have less weight than this.
 _NEGLIGIBLE = 1e-12
+
+
+def mix_moments(weights: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
+    """Return the mean and covariance of each row's mixture, from weights by row and atom."""
+    mean = (weights[..., None] * means).sum(axis=1)
+    gaps = means - mean[:, None]
+    within = np.einsum(
+        "nk,nkab->nab",
+        weights,
+        np.broadcast_to(covariances, (*weights.shape, *covariances.shape[2:])),
+    )
+    return mean, within + (weights[..., None] * gaps).mT @ gaps
 
 
 class _Column:
@@ -46,11 +57,9 @@ class _Column:
         return centre + spread * np.sinh(found.x)
 
     def count_quantiles(self, chance: float, centre: Array, spread: Array) -> Array:
-        low, high, rows = (
-            np.full(len(centre), -1.0),
-            np.ceil(centre + spread),
-            np.arange(len(centre)),
-        )
+        low = np.full(len(centre), -1.0)
+        high = np.ceil(centre + spread)
+        rows = np.arange(len(centre))
         while len(rows := rows[self.cdf(high[rows], rows) < chance]):
             low[rows], high[rows] = high[rows], 2 * high[rows] + 1
             if high.max() > 2**53:

@@ -10,17 +10,12 @@ from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng
 from ..processes._base import Process
 from ..processes._field import Field
-from ..samplers._probit_chain import Draw
-from ._forecast import Forecast
+from ..samplers._probit_chain import ProbitDraw
 from ._indexed import Law
 from ._indexed_methods import IndexedMixture
 from ._mixture import Parts
 from ._placement import choose_process
-
-
-def _parts_of(forecast: Forecast) -> Parts:
-    for draw, weights in forecast:
-        yield draw.predictives, weights / len(forecast.draws), forecast.columns
+from ._probit_forecast import ProbitForecast
 
 
 class ProbitPredictions(IndexedMixture):
@@ -31,18 +26,18 @@ class ProbitPredictions(IndexedMixture):
     def _make_process(self, has_index: bool, has_groups: bool) -> Process:
         return clone(choose_process(self.process, has_index, has_groups))
 
-    def _draws(self) -> list[Draw]:
-        return [Draw(*parts) for chain in self._mixtures for parts in chain]
+    def _draws(self) -> list[ProbitDraw]:
+        return [ProbitDraw(*parts) for chain in self._mixtures for parts in chain]
 
-    def _forecast(self, data: Data, field: Field) -> Forecast:
-        return Forecast(self._draws(), field, self._places(data))
+    def _forecast(self, data: Data, field: Field) -> ProbitForecast:
+        return ProbitForecast(self._draws(), field, self._places(data))
 
     def _parts(self, data: Data) -> Parts:
-        return _parts_of(self._forecast(data, self._field()))
+        return self._forecast(data, self._field()).parts()
 
     def _log_density(self, data: Data) -> Array:
         blocks = self._blocks(data)
-        return np.concatenate([self._pool(block, _parts_of(ahead)) for block, ahead in blocks])
+        return np.concatenate([self._pool(block, ahead.parts()) for block, ahead in blocks])
 
     def _laws(self, blank: Data) -> Iterator[list[Law]]:
         atoms = np.concatenate([draw.predictives for draw in self._draws()])
@@ -54,10 +49,8 @@ class ProbitPredictions(IndexedMixture):
         owners, scores = owners or self._owners, []
         count = max(part.max() for part in owners) + 1
         for block, forecast in self._blocks(data):
-            rows, total = (
-                self._likelihood._rows(block),
-                np.full((len(block.values), count), -np.inf),
-            )
+            rows = self._likelihood._rows(block)
+            total = np.full((len(block.values), count), -np.inf)
             for (draw, weights), part in zip(forecast, owners, strict=True):
                 if len(levels := np.flatnonzero(part >= 0)):
                     floored = np.maximum(weights[levels], 1e-300)  # so that no row is in no cluster

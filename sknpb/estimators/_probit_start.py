@@ -11,7 +11,7 @@ from ..processes import Constant
 from ..processes._base import Process
 from ..processes._moments import break_sticks
 from ..processes._places import Places
-from ..samplers._probit_chain import Draw, ProbitChain
+from ..samplers._probit_chain import ProbitChain, ProbitDraw
 from ._chains import Monitor, Pacer
 from ._start import PILOT_ROWS, PILOT_SWEEPS, draw_labels, pilot_sample, seed_labels
 
@@ -21,20 +21,7 @@ _MOST_REGRESSIONS = 8
 _HELD_SWEEPS = 100
 
 
-class Setting(NamedTuple):
-    """All that defines a chain's target, but for the truncation."""
-
-    likelihood: Likelihood
-    process: Process
-    data: Data
-    places: Places
-
-    def chain(self, limit: int, rng: Rng) -> ProbitChain:
-        """Make a chain with a field of its own."""
-        return ProbitChain(self.likelihood, self.process._bind(self.places), self.data, limit, rng)
-
-
-def _seed(rng: Rng, setting: Setting) -> Array:
+def _seed(rng: Rng, setting: "Setting") -> Array:
     likelihood, points = setting.likelihood, setting.places.points
     features = likelihood._features(setting.data)
     if not likelihood._takes_covariates:
@@ -56,33 +43,36 @@ def _thin_out(chain: ProbitChain, monitor: Monitor) -> None:
     chain.moves = moves
 
 
-def start_probit(
-    setting: Setting, limit: int, guess: Array | None, seed: Any, monitor: Monitor
-) -> ProbitChain:
-    """Start a chain from guessed labels, or else from its own cheap clustering."""
-    rng, likelihood = np.random.default_rng(seed), setting.likelihood
-    chain = setting.chain(limit, rng)
-    # A line that fits one stretch of the index says nothing elsewhere, so a pilot would mislead.
-    if guess is not None or chain.n <= 2 * PILOT_ROWS or likelihood._takes_covariates:
-        chain.start(_seed(rng, setting) if guess is None else guess)
-        if guess is None and chain.n <= 2 * PILOT_ROWS:
-            _thin_out(chain, monitor)
+class Setting(NamedTuple):
+    """All that defines a chain's target, but for its limit."""
+
+    likelihood: Likelihood
+    process: Process
+    data: Data
+    places: Places
+
+    def chain(self, limit: int, rng: Rng) -> ProbitChain:
+        """Make a chain with a field of its own."""
+        return ProbitChain(self.likelihood, self.process._bind(self.places), self.data, limit, rng)
+
+    def start(self, limit: int, guess: Array | None, seed: Any, monitor: Monitor) -> ProbitChain:
+        """Start a chain from guessed labels, or else from its own cheap clustering."""
+        rng, likelihood = np.random.default_rng(seed), self.likelihood
+        chain = self.chain(limit, rng)
+        # A line that fits one stretch of the index says nothing elsewhere, so it gets no pilot.
+        if guess is not None or chain.n <= 2 * PILOT_ROWS or likelihood._takes_covariates:
+            chain.start(_seed(rng, self) if guess is None else guess)
+            if guess is None and chain.n <= 2 * PILOT_ROWS:
+                _thin_out(chain, monitor)
+            return chain
+        nowhere = Places(np.zeros((PILOT_ROWS, 0)), np.zeros(PILOT_ROWS, dtype=np.int64))
+        small = Setting(likelihood, Constant(), pilot_sample(rng, self.data), nowhere)
+        pilot = small.start(limit, None, rng, monitor)
+        Pacer(pilot, monitor, counted=False).discard(3 * PILOT_SWEEPS)
+        draw = ProbitDraw(*pilot.predictive(rng))
+        weights = break_sticks(draw.means + pilot.field.paths(pilot.latent)[:, 0])
+        data = self.data._replace(groups=None)
+        chain.start(
+            draw_labels(rng, likelihood, data, weights, draw.predictives), pilot.model.shared
+        )
         return chain
-    nowhere = Places(np.zeros((PILOT_ROWS, 0)), np.zeros(PILOT_ROWS, dtype=np.int64))
-    small = Setting(likelihood, Constant(), pilot_sample(rng, setting.data), nowhere)
-    pilot = start_probit(small, limit, None, rng, monitor)
-    Pacer(pilot, monitor, counted=False).discard(3 * PILOT_SWEEPS)
-    draw = Draw(*pilot.predictive(rng))
-    weights = break_sticks(draw.means + pilot.field.paths(pilot.latent)[:, 0])
-    data = setting.data._replace(groups=None)
-    chain.start(draw_labels(rng, likelihood, data, weights, draw.predictives), pilot.model.shared)
-    return chain
-
-
-def resume_probit(
-    setting: Setting, saved: dict[str, Any], monitor: Monitor | None = None
-) -> ProbitChain:
-    """Take up a saved chain."""
-    chain = setting.chain(saved["limit"], np.random.default_rng(0))
-    chain.restore(saved)
-    return chain

@@ -2,27 +2,26 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ..likelihoods import LinearGaussian
 from ..likelihoods._base import Data, Likelihood
-from ..numerics._types import Array, Seed
+from ..numerics._types import Seed
 from ..processes._base import Process
 from ..processes._hypers import MEAN, TREND, level_means
 from ..processes._moments import MOST_LEVELS, enough_levels
-from ._bands import BandedMixture
-from ._chains import Chain, Monitor
 from ._docs import with_shared_docs
-from ._level_consensus import name_levels
-from ._probit_start import Setting, resume_probit, start_probit
+from ._probit_consensus import name_levels
+from ._probit_outputs import ProbitOutputs
+from ._probit_start import Setting
 
 # `_sweep_work` holds for up to about so many occupied levels.
 _USUAL_LEVELS = 12
 
 
 @with_shared_docs
-class PSBPMixture(BandedMixture):
+class PSBPMixture(ProbitOutputs):
     """A mixture whose weights change over time, space, covariates or groups.
 
     This is the probit stick-breaking mixture of Rodríguez and Dunson. All places share the
@@ -123,22 +122,14 @@ class PSBPMixture(BandedMixture):
     def _setting(self, data: Data) -> Setting:
         return Setting(self._likelihood, self._process, data, self._fit_places())
 
-    def _starter(self, data: Data, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        return functools.partial(start_probit, self._setting(data), self._limit, guess, seed)
-
-    def _resumer(self, data: Data, saved: dict[str, Any]) -> Callable[..., Any]:
-        return functools.partial(resume_probit, self._setting(data), saved)
-
     def _extend(self, data: Data, n_draws: int, most_draws: int) -> None:
         levels = self.posterior_.trace["n_levels"].mean()
         super()._extend(data, n_draws, int(most_draws * min(1.0, _USUAL_LEVELS / levels)))
 
     def _summarise(self, data: Data) -> None:
-        best = int(self.posterior_.trace["log_likelihood"].mean(axis=1).argmax())
-        chain, score = (
-            self._resumer(data, self._saved[best])(),
-            functools.partial(self._cluster_scores, data),
-        )
+        best = self._best_chain()
+        chain = self._resumers(data)[best]()
+        score = functools.partial(self._cluster_scores, data)
         found = name_levels(
             chain, data, self._forecast(data, chain.field), self.posterior_._draws, score
         )

@@ -227,9 +227,8 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
             The normalised log density of each row's observed outputs.
         """
         table, blank = self._read(X, y, groups=groups, exposure=exposure)
-        likelihood = self.mixture_._likelihood
-        data = blank._replace(values=likelihood._encode(table, blank.exposure).values)
-        return self.mixture_._log_density(data) + likelihood._log_jacobian(data)
+        values = self.mixture_._likelihood._encode(table, blank.exposure).values
+        return self.mixture_._score_rows(blank._replace(values=values))
 
     def sample_y(
         self,
@@ -286,10 +285,8 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
             The mean over the outputs, each on the rows where it is observed.
         """
         table, blank = self._read(X, y, groups=groups, exposure=exposure)
-        means, weights = (
-            Predictive(self.mixture_, blank).moments()[0],
-            check_weights(sample_weight, len(table)),
-        )
+        means = Predictive(self.mixture_, blank).moments()[0]
+        weights = check_weights(sample_weight, len(table))
         scores = [
             r2_score(
                 true[seen], mean[seen], sample_weight=None if weights is None else weights[seen]

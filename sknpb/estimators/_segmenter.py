@@ -1,7 +1,5 @@
 """The Beta-GOS segmenter."""
 
-import functools
-from collections.abc import Callable
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -12,15 +10,14 @@ from ..numerics._types import Array, Seed
 from ..priors._beta_gos import BetaGOS, Schedule
 from ..priors._beta_gos_kernels import GOSState
 from ..samplers._gos_chain import Series
-from ._chains import Chain, Monitor
 from ._docs import with_shared_docs
+from ._gos_consensus import name_states
+from ._gos_methods import ALGORITHMS, BaseSegmenter
+from ._gos_start import Setting
+from ._gos_states import atoms_of
 from ._inputs import Rows
 from ._run_length import RunSchedule
-from ._segmenter_start import resume_segmenter, start_segmenter
-from ._sequence_methods import ALGORITHMS, BaseSegmenter
 from ._sequences import lengths_or_target
-from ._state_consensus import name_states
-from ._states import atoms_of
 
 
 @with_shared_docs
@@ -150,19 +147,14 @@ class BetaGOSSegmenter(BaseSegmenter):
         size = self._likelihood._n_parameters()
         return self._n_rows * (size + 24) + 64 * size**1.5
 
-    def _starter(self, data: Series, guess: Array | None, seed: Any) -> Callable[[Monitor], Chain]:
-        model = (self._likelihood, GOSState(*self._prior), data, self._limit)
-        return functools.partial(start_segmenter, *model, guess, seed)
-
-    def _resumer(self, data: Series, saved: dict[str, Any]) -> Callable[..., Any]:
-        model = (self._likelihood, GOSState(*self._prior), data, self._limit)
-        return functools.partial(resume_segmenter, *model, saved)
+    def _setting(self, data: Series) -> Setting:
+        return Setting(self._likelihood, GOSState(*self._prior), data)
 
     def _guess_labels(self, values: Array, structure: dict[str, Any]) -> Array:
         return self._labels(self._encode(values, structure))
 
     def _summarise(self, data: Series) -> None:
-        chain = self._resumer(data, self._saved[0])()
+        chain = self._resumers(data)[0]()
         states = name_states(chain, self.posterior_._draws, self._algorithm)
         self._consensus, self._atoms = tuple(states), atoms_of(chain.model, states, predictive=True)
         self.labels_, self.n_clusters_ = self._labels(data), len(states.steps)

@@ -1,16 +1,12 @@
-"""Where the chains of an exchangeable mixture begin."""
+"""Cheap clusterings, from which the chains of every model begin."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..likelihoods._base import Data, Likelihood
 from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng
-from ..priors._base import ExchangeablePrior
-from ..samplers._exchangeable import ExchangeableChain
-from ._chains import Monitor, Pacer
 
 # Large data are first explored through a sample of this many rows, where sweeps are cheap.
 PILOT_ROWS = 2000
@@ -55,41 +51,3 @@ def draw_labels(
         fits = mixture_log_density(likelihood._rows(part), atoms, weights, owners, part.groups)
         labels[block] = (fits + rng.gumbel(size=fits.shape)).argmax(axis=1)
     return labels
-
-
-def start_chain(
-    likelihood: Likelihood,
-    prior: ExchangeablePrior,
-    data: Data,
-    limit: int,
-    guess: Array | None,
-    seed: Any,
-    monitor: Monitor,
-) -> ExchangeableChain:
-    """Start a chain from guessed labels, or else from its own cheap clustering."""
-    rng = np.random.default_rng(seed)
-    chain = ExchangeableChain(likelihood, prior, data, limit, rng)
-    if guess is not None or chain.n <= 2 * PILOT_ROWS:
-        chain.start(seed_labels(rng, likelihood._features(data)) if guess is None else guess)
-        return chain
-    sample = pilot_sample(rng, data)
-    pilot = start_chain(likelihood, prior, sample, limit, None, rng, monitor)
-    Pacer(pilot, monitor, counted=False).discard(PILOT_SWEEPS)
-    # Rows unlike any in the sample go to the last atom, a new cluster.
-    weights, atoms = pilot.predictive(rng)[:2]
-    chain.start(draw_labels(rng, likelihood, data, weights, atoms), pilot.model.shared)
-    return chain
-
-
-def resume_chain(
-    likelihood: Likelihood,
-    prior: ExchangeablePrior,
-    data: Data,
-    limit: int,
-    saved: dict[str, Any],
-    monitor: Monitor | None = None,
-) -> ExchangeableChain:
-    """Take up a saved chain."""
-    chain = ExchangeableChain(likelihood, prior, data, limit, np.random.default_rng(0))
-    chain.restore(saved)
-    return chain

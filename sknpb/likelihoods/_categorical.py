@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import gammaln
 
-from .._checks import check_vector, is_auto, warn
+from .._checks import check_flag, check_vector, is_auto, warn
 from .._labels import sorted_labels
 from ..numerics._types import Array, Rng
 from ._base import (
@@ -88,9 +88,7 @@ class Categorical(Likelihood):
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
         self._start, self._prior = self._hyperparameter("concentration", 1.0, (1.0, 1.0))
         self._n_columns = X.shape[1]
-        if not isinstance(self.counts, bool | np.bool_):
-            raise ValueError(f"counts must be True or False; got {self.counts!r}.")
-        if not self.counts:
+        if not check_flag(self.counts, "counts"):
             self._symbols = self._find_symbols(X)
             self._edges = np.cumsum([0, *map(len, self._symbols)])
             self._dtype = (

@@ -3,6 +3,7 @@
 import numpy as np
 from sklearn.base import clone
 
+from .._checks import check_vector
 from ..numerics._types import Array
 from ._base import Data, Likelihood
 
@@ -12,14 +13,12 @@ class Columnwise:
 
     def __init__(self, likelihood: Likelihood, X: Array, exposure: Array | None) -> None:
         self._takes_symbols, self._takes_covariates, self._is_numeric = False, False, True
-        self._takes_counts, self._takes_exposure = (
-            likelihood._takes_counts,
-            likelihood._takes_exposure,
-        )
+        self._takes_counts = likelihood._takes_counts
+        self._takes_exposure = likelihood._takes_exposure
         self.parts = [clone(likelihood) for _ in range(X.shape[1])]
         for j, part in enumerate(self.parts):
             if np.ndim(mean := getattr(part, "mean", 0.0)):
-                part.set_params(mean=np.broadcast_to(mean, X.shape[1])[j])
+                part.set_params(mean=check_vector(mean, "mean", X.shape[1])[j])
             part._bind(X[:, [j]], exposure, "full")
 
     def split(self, data: Data) -> list[tuple[Likelihood, Data]]:

@@ -12,6 +12,7 @@ import numpy as np
 from ..numerics._jit import implements, kernel
 from ..numerics._random import draw_gamma
 from ..numerics._slice import log_gamma_prior, log_target, slice_sample
+from ..numerics._special import multiply_safely
 from ..numerics._types import Array, Rng
 from . import _interface as interface
 from ._elliptical_models import (
@@ -90,11 +91,10 @@ def _log_predictive(
         distance = 0.0
         for j in range(block * model.block, (block + 1) * model.block):
             distance += (rows.x[row, j] - stat[SUM + j] * inverse) ** 2
-        growth *= 1 + ratio * weight * distance * half[1 + block]
-        if not growth > 0:
+        factor = 1 + ratio * weight * distance * half[1 + block]
+        if not factor > 0:
             return -np.inf
-        if not 1e-50 < growth < 1e50:  # multiply while that is safe, to save on logs
-            growth, log_growth = 1.0, log_growth + math.log(growth)
+        growth, log_growth = multiply_safely(growth, log_growth, factor)
     power = (model.shared[NU] + stat[COUNT] + sign) * model.block
     log_growth += math.log(growth)
     return half[0] + 0.5 * sign * (rows.d * math.log(ratio) - power * log_growth)

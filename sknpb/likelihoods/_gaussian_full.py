@@ -61,7 +61,10 @@ def _prepare(model: FullModel, stat: Array, cache: Array, members: bool) -> None
         if floored:
             posterior_scale(model, stat, 1.0, stat[COUNT] + sign, factor)
             then = la.cholesky(factor, d)
-        la.invert_to_panels(factor, half[_CENTRE + d :], d)
+        if floored or side == 0:
+            la.invert_to_panels(factor, half[_CENTRE + d :], d)
+        else:
+            la.copy(cache[_CENTRE + d : len(cache) >> 1], half[_CENTRE + d :])
         half[_LEVEL] = log_rising(0.5 * (nu + 1 - side - d), 0.5 * d)
         half[_LEVEL] += 0.5 * sign * (nu * now - (nu + sign) * then)
         half[_RATIO] = kappa / (kappa + sign)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_vector, is_auto
+from .._checks import check_flag, check_vector, is_auto
 from .._index import standardiser
 from ..numerics._linalg import packed_size
 from ..numerics._types import Array, Rng
@@ -83,6 +83,7 @@ class LinearGaussian(EllipticalLikelihood):
 
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
         self._check_width(X.shape[1])
+        check_flag(self.shared_coef, "shared_coef")
         self._centre, self._scale, self._floor = measure_columns(X, isotropic=False)
 
     def _bind_covariates(self, points: Array, first: int) -> None:

@@ -18,7 +18,7 @@ from ..numerics import _linalg as la
 from ..numerics._jit import implements, inline, jit, kernel
 from ..numerics._random import draw_gamma
 from ..numerics._slice import log_gamma_prior, log_target, slice_sample
-from ..numerics._special import log_multigamma
+from ..numerics._special import log_multigamma, multiply_safely
 from ..numerics._types import Array, Rng
 from . import _interface as interface
 from ._elliptical_rows import (
@@ -92,12 +92,11 @@ def _factor(model: LinearModel, stat: Array, count: float, out: Array) -> float:
     for a in range(d):
         own = shared[NU] * shared[VECTORS + a] + count * model.rows.responses.floor[a]
         out[la.diagonal_index(p + a)] += own
-    log_det, first, df = la.cholesky(out, p + d), 1.0, shared[NU] + count
-    log_first = 0.0
+    log_det, df = la.cholesky(out, p + d), shared[NU] + count
+    first, log_first = 1.0, 0.0
     for j in range(p):
-        first *= out[la.diagonal_index(j)]
-        if j == p - 1 or not 1e-100 < first < 1e100:  # multiply while that is safe, to save on logs
-            first, log_first = 1.0, log_first + math.log(first)
+        first, log_first = multiply_safely(first, log_first, out[la.diagonal_index(j)])
+    log_first += math.log(first)
     return log_multigamma(0.5 * df, d) - d * log_first - df * (0.5 * log_det - log_first)
 
 

@@ -60,9 +60,7 @@ def mixture_log_density(
     with np.errstate(divide="ignore"):
         log_weights = np.log(np.reshape(weights, (len(atoms), -1)), order="C")
     # Copies, since arrays of a loaded model may be read-only, which would compile again.
-    owners, groups = (
-        np.array(owners, np.int64),
-        np.array([] if groups is None else groups, np.int64),
-    )
+    owners = np.array(owners, np.int64)
+    groups = np.array([] if groups is None else groups, np.int64)
     _accumulate(rows, np.array(atoms, order="C"), log_weights, owners, groups, out)
     return out

@@ -53,10 +53,8 @@ def _log_evidence(model: ScaleModel, stat: Array) -> float:
 def _prepare(model: ScaleModel, stat: Array, cache: Array, members: bool) -> None:
     """Keep each column's posterior rate, and the gamma terms of joining and of leaving."""
     d, shape = model.rows.d, model.shared[SHAPE] + 0.5 * stat[COUNT]
-    cache[d], cache[d + 1] = (
-        log_rising(shape, 0.5),
-        log_rising(shape - 0.5, 0.5) if members else 0.0,
-    )
+    cache[d] = log_rising(shape, 0.5)
+    cache[d + 1] = log_rising(shape - 0.5, 0.5) if members else 0.0
     for j in range(d):
         cache[j] = model.shared[RATE + j] + _half_scatter(model, stat, j)
 
@@ -87,9 +85,8 @@ def _draw_atom(model: ScaleModel, rng: Rng, stat: Array, atom: Array) -> None:
     interface.summarise_atom(model, stat, atom, False)
     for j in range(d):
         # Under a tiny shape, a precision from the prior would underflow.
-        atom[MEAN + d + j] *= math.exp(max(0.5 * draw_log_gamma(rng, shape), -100)) / math.sqrt(
-            shape
-        )
+        root = math.exp(max(0.5 * draw_log_gamma(rng, shape), -100))
+        atom[MEAN + d + j] *= root / math.sqrt(shape)
 
 
 class _ShapeTarget(NamedTuple):

@@ -116,10 +116,8 @@ def log_product(values: Array) -> float:
     for value in values:
         if value < 1e-100:
             log_sum += math.log(value)
-            continue
-        product *= value
-        if product < 1e-200:  # multiply while that is safe, to save on logs
-            log_sum, product = log_sum + math.log(product), 1.0
+        else:
+            product, log_sum = multiply_safely(product, log_sum, value)
     return log_sum + math.log(product)
 
 

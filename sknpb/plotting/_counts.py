@@ -1,16 +1,13 @@
 """The number of components, before and after the data."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from .._checks import warn
 from ..estimators._base import BaseChainEstimator
 from ..estimators._convergence import disagreement
-from ..estimators._lasbp import LaSBPMixture
 from ..numerics._types import Array
 from ._display import GREY, Display
 from ._reading import Table, check_model, read_table
@@ -24,29 +21,16 @@ def _shares(counts: Array) -> Array:
 
 
 def _prior_counts(model: Any, table: Table) -> Array:
-    """Run the model's chains on counts that are all missing, which tell it nothing."""
     n, width = table.values.shape
     if n > _MOST_PRIOR_ROWS:
         raise ValueError(
             f"The prior is simulated for at most {_MOST_PRIOR_ROWS:,} rows; got {n:,}. Leave out "
             "X, and use the prior's own n_clusters_pmf."
         )
-    blind = clone(model).set_params(
-        **{
-            name: None
-            for name in model.get_params(False)
-            if name.endswith(("_feature", "_features", "spike_mean", "spike_covariance"))
-        },
-        likelihood="poisson",
-        covariance_type="full",
-        warm_start=False,
-    )
-    blank = np.full((n, width if isinstance(model, LaSBPMixture) else 1), np.nan)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them
-        blind._draw(blank, table.structure | {"exposure": None}, blind)
-    if disagreement(blind.posterior_.trace):
+    posterior = model._draw_prior(n, width, table.structure)
+    if disagreement(posterior.trace):
         warn("The prior's chains disagree, so its bars are rough. Raise the estimator's n_draws.")
-    return blind.posterior_.n_clusters
+    return posterior.n_clusters
 
 
 class ClusterCountDisplay(Display):

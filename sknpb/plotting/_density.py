@@ -46,15 +46,10 @@ def _density(model: Any, table: Table, j: int, grid: Array, coverage: float) -> 
             table._replace(structure={"exposure": table.structure["exposure"]}), len(grid)
         )
         return pick(model.marginal_density(grid, **place, coverage=coverage), np.s_[:, j])
-    place, values = (
-        _at_one_place(table, len(grid)),
-        np.full((len(grid), table.values.shape[1]), np.nan),
-    )
+    place = _at_one_place(table, len(grid))
+    values = np.full((len(grid), table.values.shape[1]), np.nan)
     values[:, j] = grid  # missing cells are integrated out
-    data = model._encode(values, place)
-    if hasattr(model, "predict_density"):
-        return model._density_band(data, coverage)
-    return Bunch(mean=np.exp(model._log_density(data) + model._likelihood._log_jacobian(data)))
+    return model._density_band(model._encode(values, place), coverage)
 
 
 class DensityDisplay(Display):

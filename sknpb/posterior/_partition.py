@@ -19,7 +19,9 @@ from ..numerics._types import Array
 LOSSES: dict[str, Callable[[Array], Array]] = {"vi": lambda x: xlogy(x, x), "binder": np.square}
 # Draws are thinned to keep the work of a pass and the table of counts below this.
 _MOST_CELLS = 2**24
-_QUICK_CELLS = 2**21  # the same for the work, in a search that is not thorough
+_PASS_CELLS = (
+    2**21
+)  # rows times draws: of all rows in a quick search, of a sample in a thorough one
 # With more distinct rows than this, the starts compete on a sample of them.
 _MOST_UNITS = 3000
 _TOLERANCE = 1e-9
@@ -124,9 +126,9 @@ def search_partition(draws: Array, loss: str, *, thorough: bool) -> Array:
     n, widest = draws.shape[1], int(draws.max()) + 1
     room = 2 * widest + 8
     if thorough:
-        most_draws, n_starts = 2**21 // min(max(n, 512), _MOST_UNITS), 16
+        most_draws, n_starts = _PASS_CELLS // min(max(n, 512), _MOST_UNITS), 16
     else:
-        most_draws, n_starts = int(np.clip(_QUICK_CELLS // n, 16, 256)), 4
+        most_draws, n_starts = int(np.clip(_PASS_CELLS // n, 16, 256)), 4
     most_draws = min(most_draws, max(16, _MOST_CELLS // max(n, widest * room)))
     draws = draws[np.linspace(0, len(draws) - 1, min(len(draws), most_draws)).astype(int)]
     # A fixed stream: the result is a function of the draws alone.

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, clone
 from .._checks import check_count, check_hyperprior, check_number, is_auto, make_rng
 from ..numerics._special import log_rising
 from ..numerics._types import Array, Rng, Seed
-from ._state import AUXILIARY, BELOW_ONE, POSITIVE, UNIT, PriorState, Slot, make_state
+from ._state import AUXILIARY, BELOW_ONE, POSITIVE, UNIT, PriorState, Slot, discount_of, make_state
 from ._stirling import log_stirling, seat_rows, sum_out_rows
 
 _RANGES = {POSITIVE: (0.0, math.inf), UNIT: (0.0, 1.0), BELOW_ONE: (-math.inf, 1.0)}
@@ -127,10 +127,6 @@ class ExchangeablePrior(Prior):
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
         """Return log V(n, k), up to a constant in k if the prior depends on the sample size."""
 
-    @abstractmethod
-    def _discount(self, state: PriorState) -> float:
-        """Return the discount."""
-
     def _table(self) -> Array | None:
         return None
 
@@ -163,7 +159,7 @@ class ExchangeablePrior(Prior):
         """Return the chances that one more row joins each cluster and, last, a new one."""
         k = len(sizes)
         join, new = self._log_v(state, int(sizes.sum()) + 1, np.array([k, k + 1]))
-        log_joins = np.log(sizes - self._discount(state)) + join
+        log_joins = np.log(sizes - discount_of(state)) + join
         logs = np.append(log_joins, new if k < limit else -np.inf)
         return np.exp(logs - np.logaddexp.reduce(logs))
 
@@ -173,7 +169,7 @@ class ExchangeablePrior(Prior):
     def _draw_openers(self, rng: Rng, state: PriorState, n: int, size: int) -> Array:
         opens = np.ones((size, n), dtype=bool)
         k = np.ones(size, dtype=np.int64)
-        discount = self._discount(state)
+        discount = discount_of(state)
         for m in range(1, n):
             fewest = k.min()
             log_v = self._log_v(state, m + 1, np.arange(fewest, k.max() + 2))
@@ -198,7 +194,7 @@ class ExchangeablePrior(Prior):
         state, sizes = self._fixed_state(), check_sizes(sizes)
         n = int(sizes.sum())
         log_v = self._log_v(state, n, np.array([len(sizes)]))[0] - self._log_normaliser(state, n)
-        return float(log_v + log_size_weights(sizes, self._discount(state)))
+        return float(log_v + log_size_weights(sizes, discount_of(state)))
 
     def n_clusters_pmf(self, n: int, subset: int | None = None) -> Array:
         """Compute the exact law of the number of clusters, in time quadratic in `n`.
@@ -220,7 +216,7 @@ class ExchangeablePrior(Prior):
         subset = n if subset is None else check_count(subset, "subset")
         if subset > n:
             raise ValueError(f"subset must be at most n={n}; got {subset}.")
-        discount = self._discount(state)
+        discount = discount_of(state)
         log_v = np.append(-np.inf, self._log_v(state, n, np.arange(1, n + 1)))
         if subset < n:
             log_v = sum_out_rows(log_v, subset, discount)
@@ -245,5 +241,5 @@ class ExchangeablePrior(Prior):
         """
         state, n, rng = self._fixed_state(), check_count(n, "n"), make_rng(random_state)
         opens = self._draw_openers(rng, state, n, 1 if size is None else check_count(size, "size"))
-        labels = seat_rows(rng, opens, self._discount(state))
+        labels = seat_rows(rng, opens, discount_of(state))
         return labels[0] if size is None else labels

@@ -112,9 +112,6 @@ class FiniteMixture(ExchangeablePrior):
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
         return _log_v_each(state, n, k)
 
-    def _discount(self, state: PriorState) -> float:
-        return -float(state.values[0])
-
     def _limit_pmf(self, most: int) -> Array:
         state = self._fixed_state()
         if len(state.table):

@@ -123,9 +123,6 @@ class NormalizedGeneralizedGamma(ExchangeablePrior):
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
         return _log_v_each(state, n, k)
 
-    def _discount(self, state: PriorState) -> float:
-        return float(state.values[1])
-
     def _from_search(self, n: int, point: dict[str, float]) -> dict[str, float]:
         found = super()._from_search(n, point)
         if "discount" in point:

@@ -11,7 +11,16 @@ from ..numerics._jit import kernel
 from ..numerics._special import log_expm1_over, softplus
 from ..numerics._types import Array, Rng
 from ._base import ExchangeablePrior, cached_log_stirling, check_sizes, log_size_weights
-from ._state import BELOW_ONE, GNBP, GNBP_REPARAMETERIZED, POSITIVE, UNIT, PriorState, Slot
+from ._state import (
+    BELOW_ONE,
+    GNBP,
+    GNBP_REPARAMETERIZED,
+    POSITIVE,
+    UNIT,
+    PriorState,
+    Slot,
+    discount_of,
+)
 from ._stirling import draw_openers
 
 DISCOUNT, MASS, PROBABILITY = range(3)
@@ -121,7 +130,7 @@ class GeneralizedNB(ExchangeablePrior):
     def _start(self, n: int) -> PriorState:
         # Far from the observed sample size, a chain would first crawl along a narrow ridge.
         state = self._state()
-        power = self._power(self._discount(state))
+        power = self._power(discount_of(state))
         if is_auto(self.probability):
             log_odds = min((math.log(n) - state.free[MASS]) / power, 30.0)
             state.free[PROBABILITY], state.values[PROBABILITY] = log_odds, expit(log_odds)
@@ -133,16 +142,13 @@ class GeneralizedNB(ExchangeablePrior):
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
         return k * _log_new_weight(state)
 
-    def _discount(self, state: PriorState) -> float:
-        return float(state.values[DISCOUNT])
-
     def _log_normaliser(self, state: PriorState, n: int) -> float:
-        log_s = cached_log_stirling(n, self._discount(state))
+        log_s = cached_log_stirling(n, discount_of(state))
         return float(logsumexp(log_s + self._log_v(state, n, np.arange(n + 1))))
 
     def _draw_openers(self, rng: Rng, state: PriorState, n: int, size: int) -> Array:
         n_clusters = rng.choice(n + 1, size=size, p=self.n_clusters_pmf(n))
-        return draw_openers(rng, n, n_clusters, self._discount(state))
+        return draw_openers(rng, n, n_clusters, discount_of(state))
 
     def _from_search(self, n: int, point: dict[str, float]) -> dict[str, float]:
         found = {"discount": -math.expm1(-point["discount"])} if "discount" in point else {}
@@ -174,4 +180,4 @@ class GeneralizedNB(ExchangeablePrior):
         """
         state, sizes = self._fixed_state(), check_sizes(sizes)
         log_v = generalized_nb_log_v(state, int(sizes.sum()), len(sizes))
-        return float(log_v + log_size_weights(sizes, self._discount(state)))
+        return float(log_v + log_size_weights(sizes, discount_of(state)))

@@ -121,9 +121,6 @@ class Gnedin(ExchangeablePrior):
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
         return _log_v_each(state, n, k)
 
-    def _discount(self, state: PriorState) -> float:
-        return -1.0
-
     def _limit_pmf(self, most: int) -> Array:
         state, k = self._fixed_state(), np.arange(1, most)
         gamma, zeta = state.values

@@ -9,7 +9,7 @@ from scipy.stats import binom
 from ..numerics._special import log_rising
 from ..numerics._types import Array
 from ._base import ExchangeablePrior
-from ._state import PITMAN_YOR
+from ._state import PITMAN_YOR, discount_of
 from ._stirling import log_stirling
 
 # Tails of less mass than this are dropped.
@@ -38,7 +38,7 @@ def dishes_up_to(prior: ExchangeablePrior, tables: Array, most: int) -> Array:
             f"The exact law for {last:,} tables and {most:,} clusters needs too much memory. "
             "Estimate it from sample(), or use asymptotic_moment()."
         )
-    k, discount = np.arange(1, min(most, last) + 1), prior._discount(state)
+    k, discount = np.arange(1, min(most, last) + 1), discount_of(state)
     # V comes from a recursion that is stable backwards, and S from one that is stable forwards.
     log_v = np.full((last + 1, len(k) + 1), -np.inf)
     log_v[last, :-1] = prior._log_v(state, last, k)
@@ -111,7 +111,7 @@ def log_partition_probability(
     Gibbs-type priors reduce its sum over seatings to one over each cell's number of tables.
     """
     upper, lower = top._fixed_state(), bottom._fixed_state()
-    discount, base = bottom._discount(lower), 1 - top._discount(upper)
+    discount, base = discount_of(lower), 1 - discount_of(upper)
     cells = [[log_stirling(n, discount) for n in line] for line in counts.tolist()]
     sizes, cluster_sizes = counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
     of_groups = [np.append(-np.inf, bottom._log_v(lower, n, np.arange(1, n + 1))) for n in sizes]

@@ -11,25 +11,10 @@ from ..numerics._types import Array, Rng
 from . import _state
 from ._finite import finite_log_v
 from ._generalized_gamma import generalized_gamma_log_v
-from ._generalized_nb import DISCOUNT, MASS, generalized_nb_log_v, log_expected_clusters
+from ._generalized_nb import MASS, generalized_nb_log_v, log_expected_clusters
 from ._gnedin import gnedin_log_v
 from ._pitman_yor import pitman_yor_log_v
-from ._state import PriorState, from_free
-
-
-@kernel
-def _is_gnbp(state: PriorState) -> bool:
-    return state.family == _state.GNBP or state.family == _state.GNBP_REPARAMETERIZED
-
-
-@kernel
-def discount_of(state: PriorState) -> float:
-    """Return the discount: a cluster attracts a row with weight size minus discount."""
-    if state.family == _state.GNEDIN:
-        return -1.0
-    if state.family == _state.FINITE:
-        return -state.values[0]
-    return state.values[DISCOUNT] if _is_gnbp(state) else state.values[1]
+from ._state import PriorState, discount_of, from_free, is_gnbp
 
 
 @jit
@@ -60,7 +45,7 @@ def log_hyperprior(state: PriorState) -> float:
         prior = state.priors[j]
         if prior[0] == 0 or state.links[j] == _state.AUXILIARY:
             continue
-        if _is_gnbp(state) and j == MASS and len(state.table):
+        if is_gnbp(state) and j == MASS and len(state.table):
             total += log_gamma_prior(prior, log_expected_clusters(state))
         elif state.links[j] == _state.POSITIVE:
             total += log_gamma_prior(prior, state.free[j])
@@ -103,7 +88,7 @@ def _log_conditional(target: _Conditional, x: float) -> float:
 @jit
 def update_prior(rng: Rng, state: PriorState, sizes: Array, n: int) -> None:
     """Redraw the learned hyperparameters given the sizes of the clusters of n rows."""
-    shear = _is_gnbp(state) and state.priors[MASS, 0] > 0
+    shear = is_gnbp(state) and state.priors[MASS, 0] > 0
     for slot in range(len(state.free)):
         if state.priors[slot, 0] > 0:
             held = log_expected_clusters(state) if shear and slot != MASS else np.nan

@@ -110,18 +110,14 @@ class LatentStickBreaking(BaseEstimator):
             For each site, the `latent` surface, its level among the `labels`, and its `parameter`.
             For each level, the marginal distribution's `weights` and `atoms`.
         """
-        rng, field, shapes = (
-            make_rng(random_state),
-            self._process()._fixed_field(index, None),
-            self._shapes(),
-        )
+        rng = make_rng(random_state)
+        field = self._process()._fixed_field(index, None)
+        shapes = self._shapes()
         latent = field.draw_prior(rng, 1)[0, field.sites]
         atoms = self._atoms(rng.standard_exponential(shapes.shape[1] + 1))
         left = -draw_gaps(rng, shapes).cumsum()
-        labels, weights = (
-            np.searchsorted(-ndtri_exp(left), latent, "right"),
-            -np.diff(np.exp(left), prepend=1, append=0),
-        )
+        labels = np.searchsorted(-ndtri_exp(left), latent, "right")
+        weights = -np.diff(np.exp(left), prepend=1, append=0)
         return Bunch(
             latent=latent, labels=labels, parameter=atoms[labels], weights=weights, atoms=atoms
         )

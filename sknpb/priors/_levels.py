@@ -9,8 +9,8 @@ from ..numerics._slice import log_target, slice_sample
 from ..numerics._special import log_rising
 from ..numerics._types import Array, Rng
 from . import _state
-from ._kernels import discount_of, log_hyperprior, log_v
-from ._state import PriorState, from_free
+from ._kernels import log_hyperprior, log_v
+from ._state import PriorState, discount_of, from_free
 
 LOG_U = 2  # the slot of the normalized generalized gamma's auxiliary variable
 # `Levels.spike` holds the mass, and then the parameters of its beta prior: zeros if it is fixed.

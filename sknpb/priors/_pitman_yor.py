@@ -37,9 +37,6 @@ class _PitmanYorFamily(ExchangeablePrior):
     def _log_v(self, state: PriorState, n: int, k: Array) -> Array:
         return np.array([pitman_yor_log_v(state, n, int(count)) for count in k])
 
-    def _discount(self, state: PriorState) -> float:
-        return float(state.values[1])
-
     def _limit_pmf(self, most: int) -> Array | None:
         concentration, discount = self._fixed_state().values
         if discount >= 0:

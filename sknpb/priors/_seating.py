@@ -10,8 +10,7 @@ from ..numerics._types import Array
 from . import _state
 from ._finite import finite_log_v
 from ._generalized_gamma import integrated_log_v
-from ._kernels import discount_of
-from ._state import PriorState
+from ._state import PriorState, discount_of
 
 _MEMO_SIZE = 4096
 

@@ -37,6 +37,21 @@ class PriorState(NamedTuple):
 
 
 @kernel
+def is_gnbp(state: PriorState) -> bool:
+    return state.family == GNBP or state.family == GNBP_REPARAMETERIZED
+
+
+@kernel
+def discount_of(state: PriorState) -> float:
+    """Return the discount: a cluster attracts a row with weight size minus discount."""
+    if state.family == GNEDIN:
+        return -1.0
+    if state.family == FINITE:
+        return -state.values[0]
+    return state.values[0] if is_gnbp(state) else state.values[1]
+
+
+@kernel
 def from_free(link: int, x: float) -> float:
     """Map a point of the real line to a hyperparameter's own scale."""
     if link == POSITIVE:

@@ -84,14 +84,12 @@ class CollapsedField(Field):
         """Redraw the hyperparameters if `learn`, and return a latent vector for each level."""
         hypers, work = self.hypers, None
         if learn and hypers.learned:
-            scores, means = (
-                (counts[: len(latent)], sums[: len(latent)]),
-                level_means(hypers.values, len(latent)),
-            )
+            scores = (counts[: len(latent)], sums[: len(latent)])
+            means = level_means(hypers.values, len(latent))
             powers = np.array([np.ones(len(means)), means, -0.5 * means**2])
             terms, work = self._evidence(hypers.values, *scores)
             for _ in range(self.n_moves if hypers.shaping else 0):
-                values, ratio = hypers.propose_shape(rng, self.n_sites)
+                values, ratio = hypers.propose_shape(rng, hypers.values, self.n_sites)
                 if ratio > -np.inf:
                     other = self._evidence(values, *scores)
                     if accept(rng, ratio + np.vdot(other[0] - terms, powers)):

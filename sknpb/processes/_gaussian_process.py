@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.gaussian_process.kernels import Kernel
 
-from .._checks import check_count, check_hyperprior, check_vector, is_auto
+from .._checks import check_count, check_flag, check_hyperprior, check_vector, is_auto
 from .._index import standardiser
 from ..numerics._types import Array
 from ._base import Pair, Process
@@ -149,6 +149,7 @@ class GaussianProcess(Process):
         return count
 
     def _field(self, places: Places) -> Field:
+        check_flag(self.isotropic, "isotropic")
         distinct, sites = places.distinct()
         points = distinct.points
         correlation: Correlation

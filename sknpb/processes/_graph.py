@@ -115,10 +115,8 @@ class _GraphField(SparseField):
     def draw_prior(self, rng: Rng, count: int) -> Array:
         prior, none = self._precision(self.hypers.values), np.zeros((count, self.n_sites))
         factors = prior.factorise(none[:1])
-        noise, limits = (
-            _sparse.draw_noise(rng, prior.root, none),
-            (_ROUNDING * self.n_sites, _MOST_STEPS),
-        )
+        noise = _sparse.draw_noise(rng, prior.root, none)
+        limits = (_ROUNDING * self.n_sites, _MOST_STEPS)
         paths, met = _sparse.solve(prior.root, prior.lower, factors, none, noise, limits)
         if not met:
             raise FloatingPointError("The field's precision is all but singular. Lower dependence.")

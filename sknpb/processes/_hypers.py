@@ -91,23 +91,23 @@ class Hypers:
         # Those of the covariance; the mean's have conjugate draws.
         self.shaping = [j for j in self.learned if j >= VARIANCE]
 
-    def propose(self, steps: dict[int, float]) -> tuple[Array, float]:
+    def propose(self, values: Array, steps: dict[int, float]) -> tuple[Array, float]:
         """Take steps on free coordinates; return the new values and their log prior ratio."""
-        values, ratio = self.values.copy(), 0.0
+        values, ratio = values.copy(), 0.0
         for j, step in steps.items():
             hyper, old = self.all[j], float(values[j])
             values[j] = new = hyper.moved(old, step)
             ratio += hyper.log_prior(new) - hyper.log_prior(old)
         return values, ratio
 
-    def propose_shape(self, rng: Rng, n_sites: int) -> tuple[Array, float]:
+    def propose_shape(self, rng: Rng, values: Array, n_sites: int) -> tuple[Array, float]:
         """Move one hyperparameter of the covariance, or all alike, or each its own way."""
         step, kind, count = draw_step(rng, n_sites), rng.random(), len(self.shaping)
         if kind < 0.5 or count == 1:
-            return self.propose({self.shaping[int(2 * kind * count) % count]: step})
+            return self.propose(values, {self.shaping[int(2 * kind * count) % count]: step})
         # Data pin the ratio of a variance to a length scale more than either.
         spread = np.ones(count) if kind < 0.75 else rng.uniform(-1, 1, count)
-        return self.propose(dict(zip(self.shaping, step * spread, strict=True)))
+        return self.propose(values, dict(zip(self.shaping, step * spread, strict=True)))
 
     def draw_means(self, rng: Rng, pulls: Array, precisions: Array) -> None:
         """Draw the mean and trend, where a level's mean m has log likelihood pull m - prec m²/2."""

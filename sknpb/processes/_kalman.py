@@ -38,11 +38,9 @@ def _filter(
     for j in range(len(work)):
         la.fill(work[j], 0.0)
     for s in range(len(counts)):
-        move, noise, design = (
-            model.moves[model.kinds[s]],
-            model.noises[model.kinds[s]],
-            model.designs[s],
-        )
+        move = model.moves[model.kinds[s]]
+        noise = model.noises[model.kinds[s]]
+        design = model.designs[s]
         for k in range(2):
             _multiply(move, work[k], spare)
             la.copy(spare, work[k])
@@ -97,12 +95,10 @@ def draw_states(rng: Rng, model: Dynamics, counts: Array, sums: Array) -> Array:
     """
     n, p = model.designs.shape
     states, shifts = np.empty((len(counts), n, p)), np.empty((len(counts), n, p))
-    gains, work, gaps, pull = (
-        np.empty((n, p + 1)),
-        np.empty((3 + 2 * p, p)),
-        np.empty(n),
-        np.empty(p),
-    )
+    gains = np.empty((n, p + 1))
+    work = np.empty((3 + 2 * p, p))
+    gaps = np.empty(n)
+    pull = np.empty(p)
     for level in range(len(counts)):
         for s in range(n):
             for j in range(p):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics._jit import jit
+from ..numerics._special import multiply_safely
 from ..numerics._types import Array, Rng
 from ._field import CollapsedField, Outlook
 from ._hypers import Hypers
@@ -28,16 +29,12 @@ def _evidence(decay: Array, noise: Array, counts: Array, sums: Array) -> Array:
             if count > 0:
                 growth = 1 + count * variance
                 error, rest, precision = sums[level, s] / count - mean, 1 - unit, count / growth
-                c, b, a = (
-                    c + precision * error**2,
-                    b + precision * error * rest,
-                    a + precision * rest**2,
-                )
+                c = c + precision * error**2
+                b = b + precision * error * rest
+                a = a + precision * rest**2
                 gain = variance * precision
                 mean, unit, variance = mean + gain * error, unit + gain * rest, gain / count
-                product *= growth
-                if product > 1e100:  # multiply while that is safe, to save on logs
-                    c, product = c + math.log(product), 1.0
+                product, c = multiply_safely(product, c, growth)
         terms[0, level], terms[1, level], terms[2, level] = -0.5 * (c + math.log(product)), b, a
     return terms
 

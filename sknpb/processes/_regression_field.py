@@ -145,9 +145,8 @@ class RegressionField(CollapsedField):
         )
 
     def _roots(self, values: Array) -> tuple[Array, float]:
-        return np.sqrt(values[self.shared]), math.sqrt(
-            values[self.between]
-        ) if self.between else 0.0
+        between = math.sqrt(values[self.between]) if self.between else 0.0
+        return np.sqrt(values[self.shared]), between
 
     def _evidence(self, values: Array, counts: Array, sums: Array) -> tuple[Array, Any]:
         products = _products(self.design, self.groups, counts, sums)

@@ -52,11 +52,9 @@ def _find_pairs(starts: Array, columns: Array) -> tuple[Array, Array]:
                 for f in range(starts[columns[e]], starts[columns[e] + 1]):
                     if place[columns[f]] >= starts[i]:
                         if writing:
-                            links[found, 0], links[found, 1], links[found, 2] = (
-                                e,
-                                place[columns[f]],
-                                f,
-                            )
+                            links[found, 0] = e
+                            links[found, 1] = place[columns[f]]
+                            links[found, 2] = f
                         found += 1
             edges[i + 1] = found
         if not writing:

@@ -94,7 +94,7 @@ class SparseField(Field):
     ) -> tuple[Array, Array]:
         """Make a move on the covariance's hyperparameters; return the paths and their factors."""
         now = self._guide(self.hypers.values, counts, sums)
-        values, ratio = self.hypers.propose_shape(rng, self.n_sites)
+        values, ratio = self.hypers.propose_shape(rng, self.hypers.values, self.n_sites)
         if ratio > -np.inf:
             then = self._guide(values, counts, sums)
             moved = _sparse.multiply(now.prior.lower, now.factors, paths - now.centres)

@@ -126,10 +126,8 @@ class VecchiaField(SparseField):
 
     def draw_prior(self, rng: Rng, count: int) -> Array:
         """Draw latent vectors from the prior."""
-        root, paths = (
-            self._precision(self.hypers.values).root,
-            rng.standard_normal((count, self.n_sites)),
-        )
+        root = self._precision(self.hypers.values).root
+        paths = rng.standard_normal((count, self.n_sites))
         _sparse.solve_lower(root, root.entries[None], paths)
         return paths
 
@@ -137,10 +135,8 @@ class VecchiaField(SparseField):
         """Prepare to predict the paths at distinct places, each by itself."""
         sites = match_sites(self.points, places.points)
         new = sites < 0
-        tree, points = (
-            KDTree(self.points / self.units),
-            np.vstack([self.points, places.points[new]]),
-        )
+        tree = KDTree(self.points / self.units)
+        points = np.vstack([self.points, places.points[new]])
         near = tree.query(places.points[new] / self.units, np.arange(1, self.most + 1))[1]
         members = np.column_stack([near, np.arange(self.n_sites, len(points))])
         sizes = np.full(len(near), self.most + 1)

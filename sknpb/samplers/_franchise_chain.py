@@ -7,11 +7,11 @@ import numpy as np
 from ..likelihoods._base import Data, FixedAtom, Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._hierarchical import Hierarchical
-from ..priors._kernels import discount_of
 from ..priors._levels import MASS
 from ..priors._seating import chances_of_new
-from ..priors._state import PriorState
-from ._franchise import enlarge_franchise, make_franchise
+from ..priors._state import PriorState, discount_of
+from ._chain import SETTLE, MixtureChain
+from ._franchise_state import enlarge_franchise, make_franchise
 from ._franchise_sweep import (
     BOTTOM,
     N_TABLES,
@@ -24,10 +24,9 @@ from ._franchise_sweep import (
     default_moves,
     redraw_atoms,
     refresh_stats,
-    run_franchise,
+    run_sweeps,
 )
-from ._mixture_chain import SETTLE, MixtureChain
-from ._sweep import PRIOR_VALUES, name_traces
+from ._records import PRIOR_VALUES, new_progress
 
 
 def _keep_largest(labels: Array, groups: Array, most: int) -> Array:
@@ -119,12 +118,10 @@ class FranchiseChain(MixtureChain):
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
         """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
         record, labels = self._blank_records(n_sweeps, keep_labels, PRIOR_VALUES + N_VALUES)
-        rest = (self.grouping, self.moves, np.zeros(3, dtype=np.int64), record, labels)
-        while not run_franchise(self.rng, self.model, self.levels, self.franchise, *rest):
+        rest = (self.grouping, self.moves, new_progress(), record, labels)
+        while not run_sweeps(self.rng, self.model, self.levels, self.franchise, *rest):
             self.franchise = enlarge_franchise(self.model, self.franchise)
-        trace = name_traces(record, self._named, N_VALUES, self._traced)
-        trace["log_likelihood"] += self._log_jacobian
-        return trace, labels
+        return self._name_traces(record, self._named, N_VALUES), labels
 
     def _pulls(self) -> Array:
         """Weigh each dish, and last a new one, for one more row of each group, and last a new one.

@@ -9,11 +9,12 @@ import math
 
 from ..numerics._jit import inline, jit, kernel
 from ..numerics._random import draw_index, draw_log_uniform
+from ..numerics._special import multiply_safely
 from ..numerics._types import Rng
-from ..priors._kernels import discount_of
 from ..priors._levels import Levels
 from ..priors._seating import seat_weights
-from ._franchise import Franchise, count_table, menu_weights, recount_tables
+from ..priors._state import discount_of
+from ._franchise_state import Franchise, count_table, menu_weights, recount_tables
 
 
 @kernel
@@ -98,9 +99,7 @@ def _seat_in_turn(
             f.opens[place] = rng.random() * weight < opening
         if f.opens[place]:
             count_table(f, g, k, 1)
-        product *= weight
-        if not 1e-100 < product < 1e100:
-            total, product = total + math.log(product), 1.0
+        product, total = multiply_safely(product, total, weight)
     return total + math.log(product)
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from ..likelihoods._interface import TILE, add_row, log_densities, prepare, weigh_predictives
 from ..numerics import _linalg as la
 from ..numerics._jit import inline, kernel
-from ..numerics._special import exp_negative
+from ..numerics._special import exp_negative, multiply_safely
 from ..numerics._types import Array, Rng
 from ..priors._levels import MASS, Levels
-from ._blocked import check_finite
-from ._franchise import DONE, Franchise, close_dish, open_dish, seat, unseat, weigh_dishes
+from ._franchise_state import DONE, Franchise, close_dish, open_dish, seat, unseat, weigh_dishes
+from ._records import check_finite
 
 
 @inline
@@ -134,9 +134,7 @@ def reseat_given_atoms(
                 weights[k] *= table[k, i - first]
                 total += weights[k]
             score[0] += table[-1, i - first]
-            product *= max(total / prior, 1e-150)
-            if product < 1e-150:
-                score[0], product = score[0] + math.log(product), 1.0
+            product, score[0] = multiply_safely(product, score[0], max(total / prior, 1e-150))
             if not pinned:
                 new = _pick(rng, weights, choices, total) if total > 0 else old
                 if new == count and alone:

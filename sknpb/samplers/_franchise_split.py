@@ -13,12 +13,14 @@ import numpy as np
 from ..numerics import _linalg as la
 from ..numerics._jit import kernel
 from ..numerics._random import draw_index, draw_log_uniform
+from ..numerics._special import multiply_safely
 from ..numerics._types import Rng
-from ..priors._kernels import discount_of, log_new_weight
+from ..priors._kernels import log_new_weight
 from ..priors._levels import MASS, Levels
+from ..priors._state import discount_of
 from ._clusters import relabel
-from ._franchise import DONE, Franchise, close_dish, open_dish, recount_tables
 from ._franchise_openers import clear_cells, count_in, draw_seats, mark_openers, pull
+from ._franchise_state import DONE, Franchise, close_dish, open_dish, recount_tables
 from ._split_merge import (
     SPLIT_SHARE,
     clear_sides,
@@ -39,10 +41,8 @@ def _log_seating_odds(f: Franchise, size: int, discount: float) -> tuple[float, 
         if f.opens[place]:
             tables += side
         else:
-            product *= pull(f, g, side, discount)
-            product /= pull(f, g, 0, discount) + pull(f, g, 1, discount)
-            if product < 1e-200:
-                total, product = total + math.log(product), 1.0
+            merged = pull(f, g, 0, discount) + pull(f, g, 1, discount)
+            product, total = multiply_safely(product, total, pull(f, g, side, discount) / merged)
         count_in(f, g, side, place)
     return total + math.log(product), tables
 

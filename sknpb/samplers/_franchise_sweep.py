@@ -13,16 +13,15 @@ from ..numerics._types import Array, Rng
 from ..priors._kernels import update_prior
 from ..priors._levels import AGAINST, FOR, MASS, Levels, update_bottom
 from ._clusters import recount
-from ._franchise import DONE, Franchise
 from ._franchise_openers import reseat_cells
 from ._franchise_rows import reseat_collapsed, reseat_given_atoms
 from ._franchise_split import split_merge_dishes
+from ._franchise_state import DONE, Franchise
 from ._franchise_tables import flip_dishes, serve_tables
-from ._sweep import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES
+from ._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES, STAGE, STEP, SWEEP
 
 # Columns of a trace from PRIOR_VALUES on. Each prior has three places; `model.shared` follows.
 TOP, BOTTOM, SPIKE, N_TABLES, SPIKE_ROWS, N_VALUES = 0, 3, 6, 7, 8, 9
-_SWEEP, _STAGE, _STEP = range(3)
 _FLIPS, _GIVEN_ATOMS, _LATENT, _COLLAPSED, _TABLES, _SPLIT_MERGE, _N_STAGES = range(7)
 
 
@@ -125,7 +124,7 @@ def _write_labels(f: Franchise, rows: Array, spiked: int, out: Array) -> None:
 
 
 @jit
-def run_franchise(
+def run_sweeps(
     rng: Rng,
     model: Any,
     levels: Levels,
@@ -136,16 +135,16 @@ def run_franchise(
     trace: Array,
     labels: Array,
 ) -> bool:
-    """Make sweeps as `run_sweeps` does, with `progress` counting sweeps, stages and steps.
+    """Make one sweep for each row of `trace`, and record it there and in `labels` if it has rows.
 
     Between sweeps the state is the seating, the atoms and the hyperparameters.
     """
-    while progress[_SWEEP] < len(trace):
-        record = trace[progress[_SWEEP]]
-        while progress[_STAGE] < _N_STAGES:
+    while progress[SWEEP] < len(trace):
+        record = trace[progress[SWEEP]]
+        while progress[STAGE] < _N_STAGES:
             if f.dishes.used[0] == len(f.dishes.sizes):
                 return False
-            stage, step, reached = progress[_STAGE], progress[_STEP], DONE
+            stage, step, reached = progress[STAGE], progress[STEP], DONE
             if stage == _FLIPS and moves.flips:
                 flip_dishes(rng, model, levels, f)
             elif stage == _GIVEN_ATOMS and moves.given_atoms:
@@ -164,15 +163,15 @@ def run_franchise(
                 stop = moves.split_merge
                 reached = split_merge_dishes(rng, model, levels, f, step, stop, moves.reach)
             if reached != DONE:
-                progress[_STEP] = reached
+                progress[STEP] = reached
                 return False
-            progress[_STAGE], progress[_STEP] = progress[_STAGE] + 1, 0
+            progress[STAGE], progress[STEP] = progress[STAGE] + 1, 0
         if moves.least_cell:
             reseat_cells(rng, levels, f, moves.least_cell)
         spiked = redraw_atoms(rng, model, f)
         _update_levels(rng, levels, f, grouping, spiked)
         _record(model, levels, f, spiked, record)
         if len(labels):
-            _write_labels(f, grouping.rows, spiked, labels[progress[_SWEEP]])
-        progress[_SWEEP], progress[_STAGE] = progress[_SWEEP] + 1, 0
+            _write_labels(f, grouping.rows, spiked, labels[progress[SWEEP]])
+        progress[SWEEP], progress[STAGE] = progress[SWEEP] + 1, 0
     return True

@@ -17,9 +17,9 @@ from ..numerics import _linalg as la
 from ..numerics._jit import kernel
 from ..numerics._random import draw_category, draw_log_uniform
 from ..numerics._types import Array, Rng
-from ..priors._kernels import discount_of
 from ..priors._levels import MASS, Levels
-from ._franchise import DONE, Franchise, close_dish, count_table, menu_weights, open_dish
+from ..priors._state import discount_of
+from ._franchise_state import DONE, Franchise, close_dish, count_table, menu_weights, open_dish
 
 
 @kernel

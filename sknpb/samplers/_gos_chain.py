@@ -10,14 +10,14 @@ from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._beta_gos import mean_passing
 from ..priors._beta_gos_kernels import CONCENTRATION, LEAVE, GOSState, draw_log_totals, make_counts
+from ._chain import AtomChain
 from ._gos_state import draw_links, enlarge, find_blocks, make_path, make_slots
-from ._gos_sweep import Moves, Sampler, run_sweeps
-from ._mixture_chain import AtomChain
-from ._sweep import PRIOR_VALUES, name_traces
+from ._gos_sweep import GOSMoves, Sampler, run_sweeps
+from ._records import PRIOR_VALUES, new_progress
 
 # Sweeps that let the parameters catch up with given labels.
 _SETTLE = 6
-_NO_MOVES = Moves(False, False, 0, 0, False)
+_NO_MOVES = GOSMoves(False, False, 0, 0, False)
 _NAMES = ("concentration", "reinforcement", "stickiness")
 
 
@@ -44,7 +44,7 @@ class BetaGOSChain(AtomChain):
         self, likelihood: Likelihood, prior: GOSState, series: Series, limit: int, rng: Rng
     ) -> None:
         super().__init__(likelihood, series.data, limit, rng)
-        self.series, self.moves, self.prior = series, Moves(), copy.deepcopy(prior)
+        self.series, self.moves, self.prior = series, GOSMoves(), copy.deepcopy(prior)
         self.path, self.blocks = make_path(series.first)
         parts = (self.prior, self.path, self.blocks, make_counts(self.n))
         self.sampler = Sampler(*parts, int(series.first.sum()))
@@ -93,10 +93,10 @@ class BetaGOSChain(AtomChain):
         self.rng.bit_generator.state = saved["rng"]
 
     def _run(
-        self, n_sweeps: int, keep_labels: bool, moves: Moves, has_atoms: bool = True
+        self, n_sweeps: int, keep_labels: bool, moves: GOSMoves, has_atoms: bool = True
     ) -> tuple[Array, Array]:
         record, labels = self._blank_records(n_sweeps, keep_labels, PRIOR_VALUES + len(_NAMES))
-        rest = (moves, np.array([0, 0, 0, not has_atoms], dtype=np.int64), record, labels)
+        rest = (moves, new_progress(has_atoms), record, labels)
         while not run_sweeps(self.rng, self.model, self.sampler, self.slots, *rest):
             self.slots = enlarge(self.model, self.slots, self.blocks.used[0])
         return record, labels
@@ -106,9 +106,7 @@ class BetaGOSChain(AtomChain):
         record, labels = self._run(n_sweeps, keep_labels, self.moves)
         record[:, PRIOR_VALUES + LEAVE] = 1 - record[:, PRIOR_VALUES + LEAVE]
         learned = {name: j for j, name in enumerate(_NAMES) if self.prior.priors[j, 0]}
-        trace = name_traces(record, learned, len(_NAMES), self._traced)
-        trace["log_likelihood"] += self._log_jacobian
-        return trace, self.series.as_given(labels.T).T
+        return self._name_traces(record, learned, len(_NAMES)), self.series.as_given(labels.T).T
 
     def runs(self) -> tuple[Array, Array]:
         """Return the first row and the label of each block, as views."""

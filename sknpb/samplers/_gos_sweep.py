@@ -18,14 +18,14 @@ from ..priors._beta_gos_kernels import (
 from ._gos_blocks import move_blocks, move_subtrees, recount, split_merge
 from ._gos_state import Blocks, Path, Slots, count_links, draw_links, find_blocks
 from ._gos_stretches import redraw_stretches
-from ._sweep import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES
+from ._records import LOG_LIKELIHOOD, NO_ATOMS, STAGE, STEP, SWEEP, record_values
 
 _WEIGHTS, _STRETCHES, _COUNT, _SPLIT_MERGE, _BLOCKS, _SUBTREES = range(6)
 # With more blocks than this, a sweep redraws the links of only about this many.
 _MOST_SUBTREES = 4096
 
 
-class Moves(NamedTuple):
+class GOSMoves(NamedTuple):
     """Which moves a sweep makes. A number is a multiple of the usual count of steps."""
 
     stretches: bool = True
@@ -76,7 +76,7 @@ def run_sweeps(
     model: Any,
     sampler: Sampler,
     slots: Slots,
-    moves: Moves,
+    moves: GOSMoves,
     progress: Array,
     trace: Array,
     labels: Array,
@@ -84,13 +84,12 @@ def run_sweeps(
     """Make one sweep for each row of `trace`, and record it there and in `labels` if it has rows.
 
     Between sweeps the state is the blocks with their labels and links, the atoms and the
-    hyperparameters. `progress` holds the sweep, its stage and the steps done, from zeros; a
-    fourth entry of 1 says that there are no atoms yet. False means that `slots` is out of room:
-    enlarge it, and call again to go on from the same step.
+    hyperparameters.
     """
     prior, path, blocks, n = sampler.prior, sampler.path, sampler.blocks, model.rows.n
-    while progress[0] < len(trace):
-        record, stage, done, m = trace[progress[0]], progress[1], progress[2], blocks.used[0]
+    while progress[SWEEP] < len(trace):
+        record, m = trace[progress[SWEEP]], blocks.used[0]
+        stage, done = progress[STAGE], progress[STEP]
         # These steps read every block, so their number falls as the blocks grow many.
         steps = min(m, 1 + (n + 1000) // (8 * m))
         wanted = 0
@@ -105,7 +104,7 @@ def run_sweeps(
             find_blocks(path, blocks)
             if blocks.used[0] > len(slots.block_stats):
                 return False
-            if not progress[3]:
+            if not progress[NO_ATOMS]:
                 update_rows(model, rng, path.labels, slots.atoms[: slots.used[0]])
             recount(model, blocks, slots)
         elif stage == _SPLIT_MERGE:
@@ -126,15 +125,12 @@ def run_sweeps(
             count = slots.used[0]
             draw_links(rng, path, blocks, count)
             update_parameters(model, rng, slots.stats[:count], slots.atoms[:count])
-            record[N_CLUSTERS] = count
-            la.copy(prior.values, record[PRIOR_VALUES:])
-            rest = record[PRIOR_VALUES + len(prior.values) :]
-            la.copy(model.shared[: len(rest)], rest)
+            record_values(record, count, prior.values, model.shared)
             if len(labels):
-                la.copy(path.labels, labels[progress[0]])
-            progress[0], progress[3], stage = progress[0] + 1, 0, -1
+                la.copy(path.labels, labels[progress[SWEEP]])
+            progress[SWEEP], progress[NO_ATOMS], stage = progress[SWEEP] + 1, 0, -1
         if done < wanted:
-            progress[2] = done
+            progress[STEP] = done
             return False
-        progress[1], progress[2] = stage + 1, 0
+        progress[STAGE], progress[STEP] = stage + 1, 0
     return True

@@ -1,13 +1,14 @@
 """One Markov chain for a latent stick-breaking mixture."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..numerics._types import Array, Rng
-from ._blocked import check_finite
 from ._latent_sweep import LatentSweeper, mix
+from ._records import check_finite
 
 # A kept draw drops the levels above this cut, which have less than 3e-7 of the marginal's mass.
 _HIGHEST_CUT = 5.0
@@ -67,32 +68,16 @@ class LatentChain(LatentSweeper):
     def _record(self, n_clusters: int, counts: list[int]) -> dict[str, float]:
         fit = self.fit + self.log_jacobian + sum(column.rows.constant() for column in self.columns)
         check_finite(fit)
-        record, q = (
-            {"n_clusters": n_clusters, "log_likelihood": fit, "n_levels": self.levels.max() + 1},
-            len(self.columns),
-        )
+        q, n_levels = len(self.columns), self.levels.max() + 1
+        record = {"n_clusters": n_clusters, "log_likelihood": fit, "n_levels": n_levels}
         for j, column in enumerate(self.columns):
-            rows, regimes, suffix = column.rows, column.regimes, f"_{j}" * (q > 1)
-            names, values = (
-                ("stick_shape", "concentration", *rows.names),
-                (*regimes.hypers[:2], *rows.traced()),
-            )
-            own = {"n_regimes": counts[j]} if q > 1 else {}
-            own |= {
-                x: y
-                for x, y, on in zip(
-                    names, values, (*regimes.laws[:, 0], rows.learns_own), strict=True
-                )
-                if on
-            }
+            own = ({"n_regimes": counts[j]} if q > 1 else {}) | column.traced()
             own |= {self.hypers.all[i].name: self.prior.shapes[j, i] for i in self.hypers.shaping}
-            record |= {name + suffix: value for name, value in own.items()}
+            record |= {name + f"_{j}" * (q > 1): value for name, value in own.items()}
         if self.learns_correlation:
-            matrix, pairs = (
-                self.prior.mixing @ self.prior.mixing.T,
-                zip(*np.triu_indices(q, 1), strict=True),
-            )
-            record |= {"correlation" + f"_{j}_{k}" * (q > 2): matrix[j, k] for j, k in pairs}
+            matrix = self.prior.mixing @ self.prior.mixing.T
+            for j, k in itertools.combinations(range(q), 2):
+                record["correlation" + f"_{j}_{k}" * (q > 2)] = matrix[j, k]
         return record
 
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:

@@ -6,7 +6,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from ..likelihoods._ordered import Ordered, log_beyond, tabulate
 from ..numerics._types import Array, Rng
 from ..priors._sticks import Sticks, draw_gaps
-from ._regimes import BASE, CONCENTRATION, STICK_SHAPE, Regimes, update_regimes
+from ._latent_regimes import BASE, CONCENTRATION, STICK_SHAPE, Regimes, update_regimes
 
 
 class Column:
@@ -40,6 +40,13 @@ class Column:
         levels = np.searchsorted(regimes.cuts[: count - 1], surface, "right")
         rows.update(rng, regimes.atoms[levels])
         return levels
+
+    def traced(self) -> dict[str, float]:
+        """Name the learned hyperparameters, in the user's units."""
+        names = ("stick_shape", "concentration", *self.rows.names)
+        values = (*self.regimes.hypers[:BASE], *self.rows.traced())
+        learned = (*self.regimes.laws[:, 0], self.rows.learns_own)
+        return {name: x for name, x, on in zip(names, values, learned, strict=True) if on}
 
     def fits(self) -> tuple[Array, Array, Array]:
         """Return this column's part of a `Fits`."""

@@ -14,9 +14,9 @@ from ..processes._correlation import SHAPE
 from ..processes._hypers import Hypers, accept, draw_step
 from ..processes._ladder import Bridges, Ladder
 from ._latent_column import Column
-from ._regimes import ATOM, CUT, HYPER, JUMP, log_sticks
-from ._surfaces import Fits, colour, find_levels, move_bumps
-from ._time_ranges import RangePrior, move_range
+from ._latent_ranges import RangePrior, move_range
+from ._latent_regimes import ATOM, CUT, HYPER, JUMP, log_sticks
+from ._latent_surfaces import Fits, colour, find_levels, move_bumps
 
 _MOST_TRIES = 40
 
@@ -81,10 +81,8 @@ class LatentSweeper:
         )
 
     def _set_prior(self, shapes: Array, partials: Array) -> None:
-        roots, mixing = (
-            np.array([self.ladder.entries(line) for line in shapes]),
-            mixing_matrix(partials),
-        )
+        roots = np.array([self.ladder.entries(line) for line in shapes])
+        mixing = mixing_matrix(partials)
         self.prior = _Prior(
             np.array(shapes), roots, np.array(partials), mixing, np.linalg.inv(mixing)
         )
@@ -170,13 +168,10 @@ class LatentSweeper:
         if k is None:
             new, ratio = self._propose_correlation(draw_step(rng, 4 * self.ladder.n))
         else:
-            self.hypers.values = old.shapes[k]
-            values, ratio = self.hypers.propose_shape(rng, self.ladder.n)
+            values, ratio = self.hypers.propose_shape(rng, old.shapes[k], self.ladder.n)
             new = self._reshaped(k, values) if ratio > -math.inf else old
-        innovations, paths = (
-            self._whiten(old, mix(old.unmixing, self.surfaces)),
-            mix(new.unmixing, self.surfaces),
-        )
+        innovations = self._whiten(old, mix(old.unmixing, self.surfaces))
+        paths = mix(new.unmixing, self.surfaces)
         ratio += self._log_density(new, self._whiten(new, paths), depth)
         ratio -= self._log_density(old, innovations, depth)
         colour(self.ladder.pattern, new.roots, innovations, paths, depth)
@@ -206,13 +201,11 @@ class LatentSweeper:
         else:
             # A surface that is stretched is as likely under a range that is shortened.
             centre, growth = surfaces[j].mean(), math.exp(step / 2)
-            moved, surfaces[j] = (
-                centre + growth * (cuts - centre),
-                centre + growth * (surfaces[j] - centre),
-            )
-            self.hypers.values = new.shapes[j]
+            moved = centre + growth * (cuts - centre)
+            surfaces[j] = centre + growth * (surfaces[j] - centre)
             power = -1.0 if rng.random() < 0.75 else -0.5  # for the exponential, or a smooth kernel
-            values, ratio = self.hypers.propose(dict.fromkeys(self.hypers.shaping, power * step))
+            steps = dict.fromkeys(self.hypers.shaping, power * step)
+            values, ratio = self.hypers.propose(new.shapes[j], steps)
             if ratio == -math.inf:
                 return
             new, ratio = self._reshaped(j, values), ratio + (self.ladder.n - 1 + count) * step / 2
@@ -224,12 +217,8 @@ class LatentSweeper:
             sticks = log_sticks(own, regimes.hypers, regimes.schedules)
             ratio += sign * (self._log_density(prior, innovations, self.ladder.n) + sticks)
         # Rounding must not carry a site over a cut.
-        if (
-            accept(rng, ratio)
-            and (
-                np.searchsorted(moved[: len(regimes.cuts) - 1], surfaces[j], "right") == levels
-            ).all()
-        ):
+        inner = moved[: len(regimes.cuts) - 1]
+        if accept(rng, ratio) and (np.searchsorted(inner, surfaces[j], "right") == levels).all():
             self.prior, self.surfaces, regimes.cuts[:count] = new, surfaces, moved
 
     def _move_range(self, bridges: Bridges) -> None:

@@ -16,17 +16,10 @@ from ..processes._field import Field
 from ..processes._hypers import MEAN, VARIANCE, accept, draw_step, level_means
 from . import _probit_rows as rows
 from . import _probit_sticks as sticks
-from ._blocked import check_finite
-from ._mixture_chain import SETTLE, AtomChain
+from ._atoms import draw_atoms, draw_parameters
+from ._chain import SETTLE, AtomChain
 from ._probit_ellipses import turn_paths
-from ._sweep import (
-    LOG_LIKELIHOOD,
-    N_CLUSTERS,
-    PRIOR_VALUES,
-    draw_atoms,
-    draw_parameters,
-    name_traces,
-)
+from ._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES, check_finite
 
 # The window holds up to so many levels past the deepest occupied one.
 SPARE = 3
@@ -43,7 +36,7 @@ class ProbitMoves(NamedTuple):
     collapsed: bool = True  # moves of the process's hyperparameters given the scores
 
 
-class Draw(NamedTuple):
+class ProbitDraw(NamedTuple):
     """What a draw needs to predict, for its levels up to the deepest occupied one."""
 
     hypers: Array
@@ -147,7 +140,7 @@ class ProbitChain(AtomChain):
         fit = sticks.log_fit(weights, self.sites, table)
         for _ in range(self.moves.stretches):
             j, step = free[int(rng.random() * len(free))], draw_step(rng, self.n)
-            latent, (values, ratio) = self.latent, hypers.propose({j: step})
+            latent, (values, ratio) = self.latent, hypers.propose(hypers.values, {j: step})
             if j == VARIANCE:
                 latent = latent + math.expm1(step / 2) * self.field.stretchable(latent)
             moved = self._weights(latent, values)
@@ -172,10 +165,8 @@ class ProbitChain(AtomChain):
         count, least = min(reach, self.limit), reach - SPARE - 1
         self._update_paths(count, moves.collapsed)
         self._swap(least)
-        weights, (table, scale) = (
-            self._weights(self.latent),
-            rows.tabulate(rng, model, labels, self.atoms),
-        )
+        weights = self._weights(self.latent)
+        table, scale = rows.tabulate(rng, model, labels, self.atoms)
         log_likelihood = scale + sticks.log_fit(weights, self.sites, table)
         check_finite(log_likelihood)
         if moves.blocked:
@@ -202,15 +193,13 @@ class ProbitChain(AtomChain):
             if keep_labels:
                 labels[sweep] = (numbers - 1)[self.labels]
         learned = {"n_levels": 0} | {hypers.all[j].name: j + 1 for j in hypers.learned}
-        trace = name_traces(record, learned, width - PRIOR_VALUES, self._traced)
-        trace["log_likelihood"] += self._log_jacobian
-        return trace, labels
+        return self._name_traces(record, learned, width - PRIOR_VALUES), labels
 
     def predictive(self, rng: Rng) -> tuple[Array, ...]:
-        """Return the parts of a `Draw`."""
+        """Return the parts of a `ProbitDraw`."""
         predictives = self._predictive_atoms(rng, self.stats)
         atoms, stats = np.zeros(predictives.shape), np.vstack([self.stats, 0 * self.stats[0]])
         draw_atoms(self.model, rng, stats, atoms)
         values, means = self.field.hypers.values.copy(), self._means(len(self.sizes))
         latent = self.latent.astype(np.float32)  # the paths are most of a fitted model
-        return tuple(Draw(values, latent, means, self.sizes.copy(), predictives, atoms))
+        return tuple(ProbitDraw(values, latent, means, self.sizes.copy(), predictives, atoms))

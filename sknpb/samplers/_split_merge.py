@@ -11,8 +11,8 @@ from ..numerics._jit import inline, kernel
 from ..numerics._random import draw_index, draw_log_uniform
 from ..numerics._special import log_rising
 from ..numerics._types import Array, Rng
-from ..priors._kernels import discount_of, log_new_weight
-from ..priors._state import PriorState
+from ..priors._kernels import log_new_weight
+from ..priors._state import PriorState, discount_of
 from ._clusters import Clusters, close_cluster, open_cluster, relabel
 
 # Most merges are refused before any row is touched, so many can be tried for each split.
@@ -172,9 +172,12 @@ def _try_split(
 
 @kernel
 def _try_merge(
-    rng: Rng, model: Any, clusters: Clusters, discount: float, log_new: float, reach: float
+    rng: Rng, model: Any, clusters: Clusters, discount: float, log_common: float, reach: float
 ) -> None:
-    """Try a merge. Here `log_new` is less the evidence of no rows, and `scores` are kept or NaN."""
+    """Try a merge. `log_common` is the part of the reverse split's log odds that all pairs share.
+
+    The clusters' `scores` are kept from earlier tries, or NaN.
+    """
     count, sizes, stats = clusters.used[0], clusters.sizes, clusters.stats
     if count < 2:
         return
@@ -182,7 +185,7 @@ def _try_merge(
     b = (a + 1 + draw_index(rng, count - 1)) % count
     if rng.random() * (sizes[a] + sizes[b]) > reach:
         return
-    odds = log_new + _log_pick_odds(count - 1, sizes[a], sizes[b])
+    odds = log_common + _log_pick_odds(count - 1, sizes[a], sizes[b])
     odds -= _joint_score(model, discount, clusters, stats[a], stats[b], sizes[a] + sizes[b])
     for k in (a, b):
         if np.isnan(clusters.scores[k]):
@@ -209,18 +212,18 @@ def split_merge(
     reverse attempt has the same m, so this cancels from the Hastings ratio.
     """
     n, discount = len(clusters.labels), discount_of(prior)
-    count, log_next, log_last = 0, 0.0, 0.0
+    count, log_new, log_common = 0, 0.0, 0.0
     for step in range(start, stop):
         if clusters.used[0] == len(clusters.sizes):
             return step
         if count != clusters.used[0]:
             count = clusters.used[0]
-            log_next = log_new_weight(prior, n, count, min(n, clusters.limit))
-            log_last = log_new_weight(prior, n, count - 1, clusters.limit) if count > 1 else 0.0
-            log_last -= _empty_evidence(model, clusters)
+            log_new = log_new_weight(prior, n, count, min(n, clusters.limit))
+            log_common = log_new_weight(prior, n, count - 1, clusters.limit) if count > 1 else 0.0
+            log_common -= _empty_evidence(model, clusters)
             la.fill(clusters.scores[:count], np.nan)
         if rng.random() < SPLIT_SHARE:
-            _try_split(rng, model, clusters, discount, log_next, reach)
+            _try_split(rng, model, clusters, discount, log_new, reach)
         else:
-            _try_merge(rng, model, clusters, discount, log_last, reach)
+            _try_merge(rng, model, clusters, discount, log_common, reach)
     return stop

@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sknpb import GNBPMixture
 from sknpb.estimators import _chains
 from sknpb.estimators._convergence import fit_alike
-from sknpb.samplers._exchangeable import ExchangeableChain
+from sknpb.samplers._exchangeable_chain import ExchangeableChain
 
 short_runs = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

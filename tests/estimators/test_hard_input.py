@@ -191,6 +191,9 @@ OWN = [
     ("HSSMClusterer", {"spike": 1}, {}, "spike must be"),
     ("PSBPMixture", {"process": processes.RandomWalk(variance=-1)}, {}, "variance must be"),
     ("LaSBPRegressor", {"concentration": 0}, {}, "concentration must be"),
+    ("LaSBPMixture", {"likelihood": likelihoods.GaussianScale([0, 0, 0])}, {}, "or 2 of them"),
+    ("PSBPMixture", {"process": processes.GaussianProcess(isotropic="no")}, {}, "True or False"),
+    ("PSBPRegressor", {"likelihood": likelihoods.LinearGaussian(shared_coef="no")}, {}, "True or"),
     *[
         (name, {}, {"groups": [*"aabb", None, "c"]}, "Row 4 has no label")
         for name in ("HSSMClusterer", "BetaGOSSegmenter", "PSBPMixture", "PSBPRegressor")
@@ -233,6 +236,12 @@ def test_changed_columns_and_bad_weights(name):
     for weights in ([1, 1], -np.ones(6), [np.nan] * 6, list("abcdef")):
         with pytest.raises(ValueError, match="sample_weight must be 6"):
             subject.call("score", COUNTS, sample_weight=weights)
+
+
+@pytest.mark.parametrize("name", MIXTURES)
+def test_text_is_no_flag(name):
+    with pytest.raises(ValueError, match="draw must be True or False"):
+        plain(name).call("impute", COUNTS, draw="no")
 
 
 @pytest.mark.parametrize("name", MIXTURES)

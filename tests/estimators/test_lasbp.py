@@ -192,7 +192,7 @@ def test_regressor():
 
 def test_regressor_of_counts():
     y = np.random.default_rng(0).poisson(2 * np.array([[1, 9], [4, 3], [12, 1]])[STEPS])
-    model = LaSBPRegressor(likelihood="poisson", **SHORT).fit(TIME[:, None], y, exposure=2)
+    model = LaSBPRegressor(**SHORT).fit(TIME[:, None], y, exposure=2)
     rates = model.predict(TIME[:, None] + 0.5, exposure=1).reshape(4, 40, 2)[[0, 2], 5:-5]
     np.testing.assert_allclose(rates.mean(axis=1), [[1, 9], [12, 1]], rtol=0.3)
     cells, at = np.c_[np.arange(150), np.full(150, np.nan)], np.full((150, 1), 100)

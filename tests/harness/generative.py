@@ -7,7 +7,7 @@ from scipy import stats
 
 from sknpb import likelihoods, priors
 from sknpb.likelihoods._base import Data
-from sknpb.samplers._exchangeable import ExchangeableChain
+from sknpb.samplers._exchangeable_chain import ExchangeableChain
 
 N = 5
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from sknpb import LaSBPMixture, likelihoods, processes
 from sknpb.estimators._chains import Monitor
-from sknpb.estimators._latent_start import Setting, start_latent
+from sknpb.estimators._latent_start import Setting
 from sknpb.likelihoods._base import Data
 from sknpb.likelihoods._columnwise import Columnwise
 from sknpb.priors._sticks import check_sticks
@@ -169,7 +169,7 @@ class LatentCase:
         setting = Setting(
             *model, Data(self.X, self.kernel.exposure), Places(self.points, np.zeros(N, int))
         )
-        self.chain = start_latent(setting, self.limit, None, rng, Monitor())
+        self.chain = setting.start(self.limit, None, rng, Monitor())
         self.chain.moves = self.chain.moves._replace(**self.moves)
         for _ in range(300):
             self.step(rng)

@@ -17,6 +17,7 @@ from sknpb.priors import (
     generalized_nbinom,
     log_stirling,
 )
+from sknpb.priors._state import discount_of
 from tests.harness import enumeration as exact
 
 CONSISTENT = [
@@ -100,9 +101,7 @@ def test_stirling_numbers_match_the_alternating_series(discount):
 @pytest.mark.parametrize("prior", [prior for prior, _ in CONSISTENT], ids=str)
 def test_large_samples_are_normalised_without_help(prior):
     n, state = 10_000, prior._state()
-    terms = (
-        prior._log_v(state, n, np.arange(1, n + 1)) + log_stirling(n, prior._discount(state))[1:]
-    )
+    terms = prior._log_v(state, n, np.arange(1, n + 1)) + log_stirling(n, discount_of(state))[1:]
     assert logsumexp(terms) == pytest.approx(0, abs=1e-7)
 
 

@@ -6,7 +6,7 @@ import pytest
 from sknpb.priors import BetaGOS
 from sknpb.priors._beta_gos_kernels import list_events, log_links, make_counts
 from sknpb.samplers._gos_chain import BetaGOSChain, Series
-from sknpb.samplers._gos_sweep import Moves
+from sknpb.samplers._gos_sweep import GOSMoves
 from tests.harness import enumeration as exact
 from tests.harness import exhaustive, sequences
 from tests.harness.geweke import assert_geweke
@@ -26,11 +26,11 @@ PRIORS = {
 # Only stretches move the jumps, so with stickiness the other moves need them. Without births
 # they keep the number of clusters, which the other move alone must then get right.
 MOVES = {
-    "stretches": Moves(True, True, 0, 0, False),
-    "fixed-count": Moves(True, False, 0, 0, False),
-    "split-merge": Moves(False, False, 2, 0, False),
-    "blocks": Moves(False, False, 0, 1, False),
-    "subtrees": Moves(False, False, 0, 0, True),
+    "stretches": GOSMoves(True, True, 0, 0, False),
+    "fixed-count": GOSMoves(True, False, 0, 0, False),
+    "split-merge": GOSMoves(False, False, 2, 0, False),
+    "blocks": GOSMoves(False, False, 0, 1, False),
+    "subtrees": GOSMoves(False, False, 0, 0, True),
 }
 
 
@@ -69,7 +69,7 @@ USUAL = ["full-floor", "student-t", "location", "poisson", "categorical"]
 
 @pytest.mark.parametrize("likelihood", USUAL + exhaustive(*sorted(LIKELIHOODS.keys() - USUAL)))
 def test_each_likelihood(likelihood):
-    check(make_chain(likelihood, "sticky"), Moves(), exact_posterior(likelihood, "sticky"))
+    check(make_chain(likelihood, "sticky"), GOSMoves(), exact_posterior(likelihood, "sticky"))
 
 
 @pytest.mark.parametrize("move", ["stretches", "split-merge", "blocks", "subtrees"])
@@ -82,7 +82,7 @@ def test_enumeration_catches_the_wrong_stickiness():
     chain = make_chain("location", "sticky")
     chain.prior.values[2] = 0.45
     with pytest.raises(AssertionError, match=r"off by|z-scores"):
-        check(chain, Moves(), exact_posterior("location", "sticky"))
+        check(chain, GOSMoves(), exact_posterior("location", "sticky"))
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from sknpb.likelihoods import (
     StudentT,
 )
 from sknpb.samplers._clusters import make_clusters
-from sknpb.samplers._exchangeable import ExchangeableChain
-from sknpb.samplers._sweep import Moves
+from sknpb.samplers._exchangeable_chain import ExchangeableChain
+from sknpb.samplers._exchangeable_sweep import ExchangeableMoves
 from tests.harness import enumeration as exact
 from tests.harness import exhaustive
 
@@ -133,10 +133,10 @@ PRIORS = {
 }
 
 MOVES = {
-    "gibbs": Moves(N, 0, False),
-    "random-gibbs": Moves(5, 0, False),
-    "split-merge": Moves(0, 64, False, reach=3.0),
-    "blocked": Moves(0, 0, True),
+    "gibbs": ExchangeableMoves(N, 0, False),
+    "random-gibbs": ExchangeableMoves(5, 0, False),
+    "split-merge": ExchangeableMoves(0, 64, False, reach=3.0),
+    "blocked": ExchangeableMoves(0, 0, True),
 }
 
 
@@ -192,7 +192,7 @@ def test_bound_on_clusters(move):
 
 @pytest.mark.parametrize("large", [1.0, 2.0])
 def test_gibbs_that_leaves_large_clusters_alone(large, monkeypatch):
-    monkeypatch.setitem(MOVES, "gibbs", Moves(N, 0, False, large=large))
+    monkeypatch.setitem(MOVES, "gibbs", ExchangeableMoves(N, 0, False, large=large))
     prior, weight = PRIORS["positive"]
     chain = make_chain(LOCATION, "spherical", X, None, prior)
     check(chain, "gibbs", exact.posterior(N, weight, LOCATION_EVIDENCE))

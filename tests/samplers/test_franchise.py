@@ -7,8 +7,8 @@ from scipy import stats
 from sknpb import priors
 from sknpb.likelihoods import Categorical, GaussianLocation
 from sknpb.likelihoods._base import FixedAtom
-from sknpb.samplers._franchise import enlarge_franchise
 from sknpb.samplers._franchise_chain import FranchiseChain
+from sknpb.samplers._franchise_state import enlarge_franchise
 from sknpb.samplers._franchise_sweep import FranchiseMoves
 from tests.harness import enumeration as exact
 from tests.harness import exhaustive, usually

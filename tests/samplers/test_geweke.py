@@ -3,7 +3,7 @@
 import pytest
 
 from sknpb.priors import Dirichlet
-from sknpb.samplers._sweep import Moves
+from sknpb.samplers._exchangeable_sweep import ExchangeableMoves
 from tests.harness import exhaustive, usually
 from tests.harness.generative import PRIORS, SIMULATORS, MixtureCase, N
 from tests.harness.geweke import assert_geweke
@@ -29,8 +29,12 @@ def test_priors(prior):
 @pytest.mark.parametrize(
     "moves",
     [
-        *exhaustive(Moves(N, 0, False), Moves(3, 0, False), Moves(0, 32, False, reach=3.0)),
-        Moves(1, 0, True),
+        *exhaustive(
+            ExchangeableMoves(N, 0, False),
+            ExchangeableMoves(3, 0, False),
+            ExchangeableMoves(0, 32, False, reach=3.0),
+        ),
+        ExchangeableMoves(1, 0, True),
     ],
     ids=["gibbs", "random-gibbs", "split-merge", "mostly-blocked"],
 )
@@ -39,7 +43,7 @@ def test_moves_alone(moves):
 
 
 def test_gibbs_that_leaves_large_clusters_alone():
-    assert_geweke(MixtureCase("gnbp", "t-full", Moves(N, 0, False, large=1.0)))
+    assert_geweke(MixtureCase("gnbp", "t-full", ExchangeableMoves(N, 0, False, large=1.0)))
 
 
 def test_harness_catches_a_wrong_hyperprior():

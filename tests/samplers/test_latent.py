@@ -10,8 +10,8 @@ from sknpb import LaSBPMixture
 from sknpb.likelihoods import Poisson
 from sknpb.numerics._special import log_gamma_side
 from sknpb.processes import GaussianProcess
+from sknpb.samplers._latent_regimes import ATOM, CUT, HYPER, JUMP
 from sknpb.samplers._latent_sweep import LatentMoves
-from sknpb.samplers._regimes import ATOM, CUT, HYPER, JUMP
 from tests.harness import enumeration, exhaustive, latent, sticks
 from tests.harness.geweke import assert_geweke
 from tests.harness.latent import EXPOSURE, LatentCase
@@ -73,7 +73,7 @@ def test_estimator_coclustering():
 def test_exact_posterior(move):
     model = tiny_fit(n_draws=8, n_chains=1)
     data = model._read(COUNTS[:, None], index=TIMES, groups=None, exposure=EXPOSURE)
-    chain = model._resumer(data, model._saved[0])()
+    chain = model._resumers(data)[0]()
     chain.moves = MOVES[move]
     enumeration.assert_matches(chain.advance(80_000, True)[1], exact_posterior())
 

@@ -8,7 +8,7 @@ from sknpb.likelihoods import GaussianLocation, StudentT
 from sknpb.likelihoods._base import Data
 from sknpb.priors import BetaGOS
 from sknpb.samplers._gos_chain import Series
-from sknpb.samplers._waves import CORRELATIONS, MEAN_HEIGHT, WavyChain
+from sknpb.samplers._gos_waves import CORRELATIONS, MEAN_HEIGHT, WavyChain
 from tests.harness import enumeration as exact
 from tests.harness import sequences
 from tests.harness.geweke import assert_geweke

@@ -1,4 +1,4 @@
-"""The distribution at any index, with credible bands."""
+"""The distribution of a probit stick-breaking mixture at any index, with credible bands."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,18 +6,17 @@ from sklearn.utils import Bunch
 
 from .._checks import check_number
 from ..likelihoods._base import Data
-from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array
 from ._credible import band, join_bands
-from ._forecast import mix_moments
 from ._inputs import Rows
+from ._predictive import mix_moments
 from ._probit_predictions import ProbitPredictions
 
 # The moments that one call returns may hold so many covariances: about 2 GiB with their bands.
 _MOST_COVARIANCES = 2**25
 
 
-class BandedMixture(ProbitPredictions):
+class ProbitOutputs(ProbitPredictions):
     """A band is a Bunch of the posterior's `mean`, `median`, `lower` and `upper`."""
 
     def _cluster_weights(self, weights: Array, owners: Array) -> Array:
@@ -88,15 +87,10 @@ class BandedMixture(ProbitPredictions):
         return self._density_band(data, check_number(coverage, "coverage", 0, 1))
 
     def _density_band(self, data: Data, coverage: float) -> Bunch:
-        likelihood, bands = self._likelihood, []
+        bands = []
         for block, forecast in self._blocks(data, len(self._owners)):
-            rows, jacobian = likelihood._rows(block), likelihood._log_jacobian(block)
-            fits = [
-                mixture_log_density(rows, draw.atoms, weights, None, forecast.columns)[:, 0]
-                for draw, weights in forecast.drawn()
-            ]
-            bands.append(band(np.exp(np.array(fits) + jacobian), coverage))
-            bands[-1].mean = np.exp(self._log_density(block) + jacobian)
+            drawn = ((draw.atoms, weights, forecast.columns) for draw, weights in forecast.drawn())
+            bands.append(self._band_of(block, forecast.parts(), drawn, coverage))
         return join_bands(bands)
 
     def predict_moments(
@@ -126,10 +120,8 @@ class BandedMixture(ProbitPredictions):
             `correlation`, with a matrix for each place. Each is a Bunch of the posterior's `mean`,
             `median`, `lower` and `upper`.
         """
-        structure, coverage = (
-            self._asked_structure(index, groups),
-            check_number(coverage, "coverage", 0, 1),
-        )
+        structure = self._asked_structure(index, groups)
+        coverage = check_number(coverage, "coverage", 0, 1)
         n, d = structure["n"], self.means_.shape[1]
         if n * d * d > _MOST_COVARIANCES:
             raise ValueError(

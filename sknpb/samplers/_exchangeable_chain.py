@@ -8,9 +8,11 @@ from .._labels import number_by_size
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._base import ExchangeablePrior
+from ..priors._state import discount_of
+from ._chain import SETTLE, MixtureChain
 from ._clusters import enlarge, make_clusters
-from ._mixture_chain import SETTLE, MixtureChain
-from ._sweep import PRIOR_VALUES, Moves, default_moves, name_traces, run_sweeps
+from ._exchangeable_sweep import ExchangeableMoves, default_moves, run_sweeps
+from ._records import PRIOR_VALUES, new_progress
 
 
 class ExchangeableChain(MixtureChain):
@@ -25,11 +27,14 @@ class ExchangeableChain(MixtureChain):
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
         """Begin at a partition, keeping only as many clusters as the prior allows."""
-        allowed = self.prior._most_clusters(min(len(np.unique(labels)), self.limit))
-        self.clusters = make_clusters(self.model, number_by_size(labels, allowed), self.limit)
+        labels = number_by_size(labels, self.limit)
+        allowed = self.prior._most_clusters(int(labels.max()) + 1)
+        self.clusters = make_clusters(self.model, np.minimum(labels, allowed - 1), self.limit)
         if shared is not None:
             self.model.shared[:] = shared
-        self._run(SETTLE if shared is None else 2, False, Moves(0, 0, False), has_atoms=False)
+        self._run(
+            SETTLE if shared is None else 2, False, ExchangeableMoves(0, 0, False), has_atoms=False
+        )
 
     def save(self) -> dict[str, Any]:
         """Return plain arrays from which `restore` goes on as if nothing had happened."""
@@ -50,11 +55,11 @@ class ExchangeableChain(MixtureChain):
         self.rng.bit_generator.state = saved["rng"]
 
     def _run(
-        self, n_sweeps: int, keep_labels: bool, moves: Moves, has_atoms: bool = True
+        self, n_sweeps: int, keep_labels: bool, moves: ExchangeableMoves, has_atoms: bool = True
     ) -> tuple[Array, Array]:
         width = PRIOR_VALUES + len(self.prior_state.values)
         record, labels = self._blank_records(n_sweeps, keep_labels, width)
-        rest = (moves, np.array([0, 0, 0, not has_atoms], dtype=np.int64), record, labels)
+        rest = (moves, new_progress(has_atoms), record, labels)
         while not run_sweeps(self.rng, self.model, self.prior_state, self.clusters, *rest):
             self.clusters = enlarge(self.model, self.clusters)
         return record, labels
@@ -62,9 +67,7 @@ class ExchangeableChain(MixtureChain):
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
         """Make sweeps; return the traces by name, and the labels after each sweep if asked."""
         record, labels = self._run(n_sweeps, keep_labels, self.moves)
-        trace = name_traces(record, self._learned, len(self.prior_state.values), self._traced)
-        trace["log_likelihood"] += self._log_jacobian
-        return trace, labels
+        return self._name_traces(record, self._learned, len(self.prior_state.values)), labels
 
     def predictive(self, rng: Rng) -> tuple[Array, ...]:
         """Return the weights and atoms that predict one more row, and then a draw of both.
@@ -76,12 +79,12 @@ class ExchangeableChain(MixtureChain):
         sizes = counts[:, 0]
         weights = self.prior._next_row_weights(self.prior_state, sizes, self.limit)
         atoms = self._predictive_atoms(rng, stats)
-        shares = rng.dirichlet(sizes - self.prior._discount(self.prior_state))
+        shares = rng.dirichlet(sizes - discount_of(self.prior_state))
         drawn = np.vstack([self.clusters.atoms[: len(sizes)], atoms[-1]])
         return weights, atoms, np.append(shares * (1 - weights[-1]), weights[-1]), drawn
 
     def _hold_clusters(self) -> None:
-        self.moves = Moves(0, 0, True)
+        self.moves = ExchangeableMoves(0, 0, True)
 
     def _tallies(self) -> tuple[Array, Array]:
         count = self.clusters.used[0]

@@ -14,7 +14,7 @@ from ..likelihoods._elliptical_rows import MEAN
 from ..likelihoods._gaussian import Gaussian
 from ..numerics._jit import implements, jit, kernel
 from ..numerics._slice import log_target, slice_sample
-from ..numerics._special import softplus
+from ..numerics._special import multiply_safely, softplus
 from ..numerics._types import Array, Rng
 from ..priors._beta_gos_kernels import GOSState
 from ._gos_chain import BetaGOSChain, Series
@@ -53,9 +53,7 @@ def _filter(wave: _Wave) -> float:
         carry = 0.0 if wave.first[i] else phi
         mean, variance = carry * mean, carry**2 * variance + (1 - carry**2) * stationary
         precision, error = 1 / (variance + wave.variances[i]), wave.residuals[i] - mean
-        total, product = total - error * error * precision, product * precision
-        if not 1e-30 < product < 1e30:  # multiply while that is safe, to save on logs
-            total, product = total + math.log(product), 1.0
+        product, total = multiply_safely(product, total - error * error * precision, precision)
         mean += variance * precision * error
         variance *= wave.variances[i] * precision
         wave.filtered[i, 0], wave.filtered[i, 1] = mean, variance

@@ -41,12 +41,10 @@ def find_levels(fits: Fits, surfaces: Array, levels: Array) -> tuple[float, Arra
     """Return the log likelihood of surfaces and their levels, given levels near them."""
     total, out = 0.0, np.empty_like(levels)
     for j in range(len(surfaces)):
-        cuts, pairs, first, second = (
-            fits.cuts[j],
-            fits.coefficients[j],
-            fits.statistics[j, 0],
-            fits.statistics[j, 1],
-        )
+        cuts = fits.cuts[j]
+        pairs = fits.coefficients[j]
+        first = fits.statistics[j, 0]
+        second = fits.statistics[j, 1]
         for s in range(surfaces.shape[1]):
             if not abs(surfaces[j, s]) < np.inf:
                 return -np.inf, out
@@ -118,10 +116,8 @@ def move_bumps(
                 for k in range(j, q):
                     for t in range(count):
                         image = unmixing[k, j] * images[k, touched[t]]
-                        precision, pull = (
-                            precision + image * image,
-                            pull - image * innovations[k, touched[t]],
-                        )
+                        precision = precision + image * image
+                        pull = pull - image * innovations[k, touched[t]]
                 centre, other = pull / precision, rng.standard_normal() / math.sqrt(precision)
                 angle, low, high = first_arc(rng)
                 height, step = draw_log_uniform(rng), 0.0

@@ -14,19 +14,10 @@ from ..likelihoods._interface import TILE, log_densities
 from ..numerics import _linalg as la
 from ..numerics._jit import kernel
 from ..numerics._random import draw_index, draw_log_gamma, draw_log_uniform
-from ..numerics._special import exp_negative, log_add
+from ..numerics._special import exp_negative, log_add, multiply_safely
 from ..numerics._types import Array, Rng
 from ._clusters import Clusters
-
-
-@kernel
-def check_finite(log_likelihood: float) -> None:
-    """Stop a chain whose likelihood has overflowed."""
-    if not math.isfinite(log_likelihood):
-        raise FloatingPointError(
-            "The likelihood is not finite. Check the data for extreme values, and that any "
-            "fixed hyperparameters are in the units of the data."
-        )
+from ._records import check_finite
 
 
 @kernel
@@ -49,10 +40,7 @@ def _draw_tile(rng: Rng, table: Array, log_weights: Array, width: int) -> float:
             values[t] = total[t]
     log_sum, product = 0.0, 1.0
     for t in range(width):
-        log_sum += high[t]
-        product *= total[t]
-        if product > 1e250:
-            log_sum, product = log_sum + math.log(product), 1.0
+        product, log_sum = multiply_safely(product, log_sum + high[t], total[t])
         total[t] *= rng.random()
     for k in range(count - 1):
         values = table[k]

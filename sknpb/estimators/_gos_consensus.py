@@ -13,11 +13,11 @@ from scipy.special import xlogy
 from ..numerics._types import Array
 from ..posterior._markov import filter_rows
 from ..posterior._partition import search_partition
+from ..samplers._atoms import log_evidences
 from ..samplers._gos_chain import BetaGOSChain
-from ..samplers._gos_sweep import Moves
-from ..samplers._sweep import log_evidences
+from ..samplers._gos_sweep import GOSMoves
 from ._consensus import rank_clusters
-from ._states import States, atoms_of, decode, find_states, tally
+from ._gos_states import States, atoms_of, decode, find_states, tally
 
 # How many of the most promising pairs are scored on the rows before the search gives up.
 _TRIES = 3
@@ -31,7 +31,7 @@ def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
     Return also each row's cluster in the last draw, numbered as in the result.
     """
     chain.start(labels)
-    chain.moves = Moves(True, False, 0, 0, False)
+    chain.moves = GOSMoves(True, False, 0, 0, False)
     chain.advance(4)
     kept, draws = find_states(chain), []
     for _ in range(int(np.clip(2e5 // chain.n, 4, 100))):

@@ -8,21 +8,15 @@ from sklearn.base import DensityMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_count, check_number, check_weights
+from .._checks import check_choice, check_count, check_flag, check_number, check_weights
 from ..numerics._types import Array, Seed
 from ..posterior._markov import Markov, draw_path, filter_rows, log_joint
 from ..samplers._gos_chain import Series
 from ._base import BaseChainEstimator
-from ._inputs import (
-    KEYWORD,
-    Rows,
-    fill_gaps,
-    read_rows,
-    restore_columns,
-)
-from ._outlook import Outlook
+from ._gos_predictions import SeriesReader
+from ._gos_states import States, decode, smooth
+from ._inputs import KEYWORD, Rows, fill_gaps, read_rows, restore_columns
 from ._sequences import lengths_or_target, make_series
-from ._states import States, decode, smooth
 
 ALGORITHMS = ("viterbi", "map")
 _STRUCTURE = {"groups": True, "lengths": True, "exposure": True}
@@ -69,11 +63,11 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
     def _labels(self, series: Series) -> Array:
         return series.as_given(decode(*self._hidden_markov(series), self._algorithm))
 
-    def _outlook(self, series: Series) -> Outlook:
+    def _reader(self, series: Series) -> SeriesReader:
         draws = [States(*draw) for chain in self._mixtures for draw in chain]
         count = min(len(draws), max(_MOST_READINGS // self._n_rows, _FEWEST_DRAWS))
         picks = np.linspace(0, len(draws) - 1, count).round().astype(int)
-        return Outlook(self._likelihood, [draws[j] for j in picks], series)
+        return SeriesReader(self._likelihood, [draws[j] for j in picks], series)
 
     def predict(
         self, X: ArrayLike, lengths: Rows = None, *, groups: Rows = None, exposure: Rows = None
@@ -182,7 +176,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
             Zero at the first row of each sequence.
         """
         series = self._read(X, lengths=lengths, groups=groups, exposure=exposure)
-        return series.as_given(self._outlook(series).changes())
+        return series.as_given(self._reader(series).changes())
 
     def level(
         self,
@@ -211,7 +205,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
             `means_`.
         """
         series = self._read(X, lengths=lengths, groups=groups, exposure=exposure)
-        return self._outlook(series).level(check_number(coverage, "coverage", 0, 1))
+        return self._reader(series).level(check_number(coverage, "coverage", 0, 1))
 
     def segments(
         self, X: ArrayLike, lengths: Rows = None, *, groups: Rows = None, exposure: Rows = None
@@ -239,7 +233,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         starts = np.flatnonzero(series.first | (path != np.roll(path, 1)))
         sizes = np.diff(starts, append=len(path))
         chances = smooth(*model)[np.arange(len(path)), path]
-        novelty = Outlook(self._likelihood, [States(*self._consensus)], series).novelty()
+        novelty = SeriesReader(self._likelihood, [States(*self._consensus)], series).novelty()
         names, levels = structure["groups"], self.means_[path[starts]].T
         return {
             "sequence": np.cumsum(series.first)[starts] - 1
@@ -272,7 +266,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
             Normalised log densities. Their sum corresponds to hmmlearn's ``score``.
         """
         series = self._read(X, lengths=lengths, groups=groups, exposure=exposure)
-        return series.as_given(self._outlook(series).log_density())
+        return series.as_given(self._reader(series).log_density())
 
     def score(
         self,
@@ -343,7 +337,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
                 "Pass the rows of one group at a time."
             )
         coverage = check_number(coverage, "coverage", 0, 1)
-        return self._outlook(series).forecast(n_steps, coverage, future)
+        return self._reader(series).forecast(n_steps, coverage, future)
 
     def sample(
         self, n_samples: int = 1, random_state: Seed = None, *, exposure: Rows = None
@@ -379,9 +373,8 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
             self._likelihood._complete(rng, blank, self._atoms, picks)
         )
         groups = None if self._first_group is None else np.repeat(self._first_group, n)
-        return restore_columns(
-            values, {"exposure": exposure, "groups": groups}, self._layout
-        ), labels
+        structure = {"exposure": exposure, "groups": groups}
+        return restore_columns(values, structure, self._layout), labels
 
     def impute(
         self,
@@ -413,7 +406,8 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         """
         values, structure = self._read_values(X, lengths=lengths, groups=groups, exposure=exposure)
         series = self._encode(values, structure)
-        guesses = self._outlook(series).complete(self._rng(random_state) if draw else None)
+        rng = self._rng(random_state) if check_flag(draw, "draw") else None
+        guesses = self._reader(series).complete(rng)
         missing = series.as_given(np.isnan(series.data.values))
         filled = fill_gaps(values, missing, self._likelihood._decode(series.as_given(guesses)))
         return restore_columns(filled, structure, self._layout)

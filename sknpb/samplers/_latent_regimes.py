@@ -180,12 +180,10 @@ def update_regimes(
         ordered[s] = surface[order[s]]
         for j in range(2):
             totals[s + 1, j] = totals[s, j] + statistics[j, order[s]]
-    cuts, atoms, hypers, top = (
-        regimes.cuts.copy(),
-        regimes.atoms.copy(),
-        regimes.hypers.copy(),
-        ordered[-1],
-    )
+    cuts = regimes.cuts.copy()
+    atoms = regimes.atoms.copy()
+    hypers = regimes.hypers.copy()
+    top = ordered[-1]
     shortest, now, parts = min(0.3, 1 / math.sqrt(n)), np.zeros(3), np.zeros(3)
     for move in range(-1, len(kinds)):  # the first only scores the present state
         kind, new, log_ratio = kinds[move] if move >= 0 else -1, count, 0.0
@@ -194,9 +192,8 @@ def update_regimes(
         if kind == CUT:
             cuts[level] += step
         elif kind == ATOM:
-            atoms[level] += step * 0.1 ** int(
-                3 * rng.random() ** 3
-            )  # a site may say much by itself
+            # Some steps are far shorter, since a site may say much by itself.
+            atoms[level] += step * 0.1 ** int(3 * rng.random() ** 3)
         elif kind == JUMP:
             new, log_ratio = _propose_jump(rng, regimes.sign, cuts, atoms, count, top, scale)
         elif kind == HYPER:

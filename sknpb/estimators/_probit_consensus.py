@@ -17,7 +17,7 @@ from ..posterior._partition import search_partition
 from ..samplers import _probit_rows
 from ..samplers._probit_chain import ProbitChain
 from ._consensus import Joiner, least_size, pool, rank_clusters
-from ._forecast import Forecast
+from ._probit_forecast import ProbitForecast
 
 # Importance weights are kept within this many nats of the first draw's.
 _MOST_LOG_RATIO = 30.0
@@ -41,7 +41,7 @@ class _IndexedJoiner(Joiner):
 
 
 def _match(
-    chain: ProbitChain, data: Data, forecast: Forecast, partition: Array
+    chain: ProbitChain, data: Data, forecast: ProbitForecast, partition: Array
 ) -> tuple[list[Array], Array, Array]:
     """Give each level to the piece that is most like it.
 
@@ -74,7 +74,7 @@ def _renumber(owners: list[Array], numbers: Array) -> list[Array]:
 def name_levels(
     chain: ProbitChain,
     data: Data,
-    forecast: Forecast,
+    forecast: ProbitForecast,
     draws: Array,
     score: Callable[[list[Array]], Array],
 ) -> Naming:
@@ -96,11 +96,9 @@ def name_levels(
     joined = _IndexedJoiner(chain, data).join_pieces(stats, counts, counted)
     numbers = np.full(len(kept), -1)
     numbers[kept] = joined
-    owners, stats, sizes = (
-        _renumber(owners, numbers),
-        pool(stats, joined),
-        pool(sizes[kept], joined),
-    )
+    owners = _renumber(owners, numbers)
+    stats = pool(stats, joined)
+    sizes = pool(sizes[kept], joined)
 
     scores, alive = score(owners), np.arange(len(sizes))
     while True:

@@ -12,9 +12,9 @@ from ..numerics import _linalg as la
 from ..numerics._jit import inline, jit, kernel
 from ..numerics._random import draw_index
 from ..numerics._types import Array, Rng
-from ..priors._kernels import discount_of
 from ..priors._levels import LOG_U, Levels
 from ..priors._seating import seat_weights
+from ..priors._state import discount_of
 from ._clusters import Clusters, close_cluster, enlarge, make_clusters, open_cluster
 
 # A move returns this when it has finished, or else the step at which it ran out of room.

@@ -1,4 +1,4 @@
-"""What the chains of all mixtures share."""
+"""What the chains of all models but the latent one share."""
 
 from abc import ABC, abstractmethod
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from ..likelihoods._base import Data, Likelihood
 from ..numerics._types import Array, Rng
-from ._sweep import draw_atoms, draw_parameters, summarise_atoms
+from ._atoms import draw_atoms, draw_parameters, summarise_atoms
+from ._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES
 
 # Parameter draws that let the hyperparameters catch up with a given partition.
 SETTLE = 10
@@ -29,6 +30,18 @@ class AtomChain(ABC):
         """Make room for traces, whose first `width` columns the sampler names, and for labels."""
         width += max((j + 1 for j, _ in self._traced.values()), default=0)
         return np.zeros((n_sweeps, width)), np.empty((n_sweeps * keep_labels, self.n), np.int32)
+
+    def _name_traces(
+        self, record: Array, learned: dict[str, int], n_values: int
+    ) -> dict[str, Array]:
+        """Name the columns of a trace, given places among the prior's `n_values`."""
+        values, shared = record[:, PRIOR_VALUES:], record[:, PRIOR_VALUES + n_values :]
+        return {
+            "n_clusters": record[:, N_CLUSTERS].astype(np.int64),
+            "log_likelihood": record[:, LOG_LIKELIHOOD] + self._log_jacobian,
+            **{name: values[:, j] for name, j in learned.items()},
+            **{name: shared[:, j] * unit for name, (j, unit) in self._traced.items()},
+        }
 
     def _predictive_atoms(self, rng: Rng, stats: Array) -> Array:
         """Return atoms that predict one more row of each cluster, and last of a new one."""

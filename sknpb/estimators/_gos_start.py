@@ -1,6 +1,6 @@
 """Where the chains of a segmenter begin."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -9,12 +9,12 @@ from ..likelihoods._base import Likelihood
 from ..numerics._types import Array, Rng
 from ..priors._beta_gos_kernels import GOSState
 from ..samplers._gos_chain import BetaGOSChain, Series
-from ..samplers._gos_sweep import Moves
-from ..samplers._segmentation import cut_rows
+from ..samplers._gos_cuts import cut_rows
+from ..samplers._gos_sweep import GOSMoves
 from ._chains import Monitor, Pacer
+from ._gos_consensus import join_weak_states, price
+from ._gos_states import SegmenterChain, tally
 from ._start import seed_labels
-from ._state_consensus import join_weak_states, price
-from ._states import SegmenterChain, tally
 
 # The two ways to start compete on at most this many pieces of this many rows.
 _PILOT_PIECES, _PILOT_ROWS, _PILOT_SWEEPS = 8, 2000, 16
@@ -50,9 +50,9 @@ def start_from_segments(chain: BetaGOSChain, monitor: Monitor) -> None:
     sizes = np.diff(starts, append=chain.n)
     means = np.add.reduceat(features, starts) / sizes[:, None]
     chain.start(np.repeat(seed_labels(chain.rng, means, sizes), sizes), jumps)
-    chain.moves = Moves(stretches=False, split_merge=2)
+    chain.moves = GOSMoves(stretches=False, split_merge=2)
     Pacer(chain, monitor, counted=False).discard(4)
-    chain.moves = Moves()
+    chain.moves = GOSMoves()
 
 
 def _start_from_rows(chain: BetaGOSChain) -> None:
@@ -68,57 +68,47 @@ def _try_out(chain: BetaGOSChain, monitor: Monitor) -> tuple[Array, float]:
     return places[chain.path.labels], merit
 
 
-def _sample_pieces(rng: Rng, series: Series, prior: GOSState) -> tuple[Series, GOSState]:
-    pieces = np.sort(rng.choice(len(series.first) // _PILOT_ROWS, _PILOT_PIECES, replace=False))
-    rows = (pieces[:, None] * _PILOT_ROWS + np.arange(_PILOT_ROWS)).ravel()
-    schedules = {name: getattr(prior, name)[: len(rows)] for name in prior._fields[-2:]}
-    first = series.first[rows] | (rows % _PILOT_ROWS == 0)
-    return Series(series.data.take(rows), first), prior._replace(**schedules)
+class Setting(NamedTuple):
+    """All that defines a chain's target, but for its limit."""
 
+    likelihood: Likelihood
+    prior: GOSState
+    series: Series
 
-def start_segmenter(
-    likelihood: Likelihood,
-    prior: GOSState,
-    series: Series,
-    limit: int,
-    guess: Array | None,
-    seed: Any,
-    monitor: Monitor,
-) -> SegmenterChain:
-    """Start a chain from guessed labels, or else in the better of two cheap ways."""
-    rng = np.random.default_rng(seed)
-    chain = SegmenterChain(likelihood, prior, series, limit, rng)
-    if guess is not None:
-        chain.start(series.in_sequence(guess))
+    def chain(self, limit: int, rng: Rng) -> SegmenterChain:
+        """Make a chain with no state yet."""
+        return SegmenterChain(*self, limit, rng)
+
+    def on_pieces(self, rng: Rng) -> "Setting":
+        """Keep a few random stretches of the rows."""
+        likelihood, prior, series = self
+        pieces = np.sort(rng.choice(len(series.first) // _PILOT_ROWS, _PILOT_PIECES, replace=False))
+        rows = (pieces[:, None] * _PILOT_ROWS + np.arange(_PILOT_ROWS)).ravel()
+        schedules = {name: getattr(prior, name)[: len(rows)] for name in prior._fields[-2:]}
+        sample = Series(series.data.take(rows), series.first[rows] | (rows % _PILOT_ROWS == 0))
+        return Setting(likelihood, prior._replace(**schedules), sample)
+
+    def start(self, limit: int, guess: Array | None, seed: Any, monitor: Monitor) -> SegmenterChain:
+        """Start a chain from guessed labels, or else in the better of two cheap ways."""
+        rng = np.random.default_rng(seed)
+        chain = self.chain(limit, rng)
+        if guess is not None:
+            chain.start(self.series.in_sequence(guess))
+            return chain
+        large = chain.n > 2 * _PILOT_PIECES * _PILOT_ROWS
+        pilot = self.on_pieces(rng) if large else self
+        ordered = pilot.chain(limit, rng)
+        start_from_segments(ordered, monitor)
+        merit = _try_out(ordered, monitor)[1]
+        loose = pilot.chain(min(limit, _PILOT_CLUSTERS), rng)
+        _start_from_rows(loose)
+        labels, loose_merit = _try_out(loose, monitor)
+        if loose_merit < merit + price(loose):
+            if not large:
+                return ordered
+            start_from_segments(chain, monitor)
+        elif large:
+            _start_from_rows(chain)
+        else:
+            chain.start(labels)
         return chain
-    large = chain.n > 2 * _PILOT_PIECES * _PILOT_ROWS
-    sample, sample_prior = _sample_pieces(rng, series, prior) if large else (series, prior)
-    ordered = SegmenterChain(likelihood, sample_prior, sample, limit, rng)
-    start_from_segments(ordered, monitor)
-    merit = _try_out(ordered, monitor)[1]
-    loose = SegmenterChain(likelihood, sample_prior, sample, min(limit, _PILOT_CLUSTERS), rng)
-    _start_from_rows(loose)
-    labels, loose_merit = _try_out(loose, monitor)
-    if loose_merit < merit + price(loose):
-        if not large:
-            return ordered
-        start_from_segments(chain, monitor)
-    elif large:
-        _start_from_rows(chain)
-    else:
-        chain.start(labels)
-    return chain
-
-
-def resume_segmenter(
-    likelihood: Likelihood,
-    prior: GOSState,
-    series: Series,
-    limit: int,
-    saved: dict[str, Any],
-    monitor: Monitor | None = None,
-) -> SegmenterChain:
-    """Take up a saved chain."""
-    chain = SegmenterChain(likelihood, prior, series, limit, np.random.default_rng(0))
-    chain.restore(saved)
-    return chain

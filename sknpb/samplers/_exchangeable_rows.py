@@ -10,8 +10,8 @@ from ..numerics import _linalg as la
 from ..numerics._jit import kernel
 from ..numerics._random import draw_category, draw_index
 from ..numerics._types import Rng
-from ..priors._kernels import discount_of, log_new_weight
-from ..priors._state import PriorState
+from ..priors._kernels import log_new_weight
+from ..priors._state import PriorState, discount_of
 from ._clusters import Clusters, close_cluster, open_cluster
 
 
@@ -28,12 +28,10 @@ def gibbs_rows(
     n, discount = len(clusters.labels), discount_of(prior)
     if n == 1:
         return stop
-    sizes, stats, caches, weights = (
-        clusters.sizes,
-        clusters.stats,
-        clusters.caches,
-        clusters.weights,
-    )
+    sizes = clusters.sizes
+    stats = clusters.stats
+    caches = clusters.caches
+    weights = clusters.weights
     log_pulls = clusters.scores  # of each cluster on a row that is not in it
     empty, empty_cache = clusters.spare_stats[0], clusters.spare_caches[0]
     la.fill(empty, 0.0)

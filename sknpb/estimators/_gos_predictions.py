@@ -15,10 +15,10 @@ from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng
 from ..posterior._markov import Markov, draw_path, smooth_rows
 from ..posterior._novelty import FRESH, ONGOING, add_runs, filter_with_novelty
+from ..samplers._atoms import draw_atoms, summarise_atoms
 from ..samplers._gos_chain import Series
-from ..samplers._sweep import draw_atoms, summarise_atoms
 from ._credible import band, join_bands
-from ._states import States
+from ._gos_states import States
 
 _SIMULATIONS = 10_000
 _CHUNK = 2**21
@@ -49,7 +49,7 @@ def _with_novelty(states: States) -> Markov:
     return Markov(np.append(start * (1 - at_first), [at_first, 0.0]), transitions)
 
 
-class Outlook:
+class SeriesReader:
     """Reads one series with the draws. Its own randomness is fixed, so results repeat."""
 
     def __init__(self, likelihood: Likelihood, draws: list[States], series: Series) -> None:

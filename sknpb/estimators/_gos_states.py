@@ -8,8 +8,8 @@ from ..likelihoods._mixture import mixture_log_density
 from ..numerics._types import Array, Rng
 from ..posterior._markov import Markov, best_path, filter_rows, smooth_rows
 from ..priors._beta_gos_kernels import LEAVE
+from ..samplers._atoms import summarise_atoms
 from ..samplers._gos_chain import BetaGOSChain
-from ..samplers._sweep import summarise_atoms
 from ._consensus import typical_size
 
 _LEAST_ROWS = 3

@@ -15,8 +15,8 @@ from ..numerics._random import draw_log_uniform
 from ..numerics._special import log_product
 from ..numerics._types import Array, Rng
 from ..processes._ladder import Bridges, bridge_laws
-from ._regimes import Regimes, log_sticks
-from ._surfaces import Fits, find_level
+from ._latent_regimes import Regimes, log_sticks
+from ._latent_surfaces import Fits, find_level
 
 
 class RangePrior(NamedTuple):
@@ -60,12 +60,10 @@ def move_range(
     Return the new range. The levels past the occupied ones are then stale.
     """
     n, near, cuts, pairs = len(surface), bridges.near, fits.cuts[0], fits.coefficients[0]
-    laws, new_laws, work, new_levels = (
-        np.empty((3, n)),
-        np.empty((3, n)),
-        np.empty(n),
-        levels.copy(),
-    )
+    laws = np.empty((3, n))
+    new_laws = np.empty((3, n))
+    work = np.empty(n)
+    new_levels = levels.copy()
     white, new_white, moved = np.empty(n), np.empty(n), np.empty(n)
     bridge_laws(bridges, length, laws)
     _whiten(near, laws, surface, white, work)

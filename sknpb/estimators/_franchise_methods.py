@@ -192,7 +192,7 @@ class GroupedMixture(BaseMixture):
             The normalised log density of each row's observed cells.
         """
         data = self._read(X, groups=groups, exposure=exposure)
-        return self._log_density(data) + self._likelihood._log_jacobian(data)
+        return self._score_rows(data)
 
     def score(
         self,

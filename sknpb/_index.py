@@ -16,6 +16,7 @@ class Checked(tuple[Array, ...]):
     """An index that may be checked again: its items are columns, where a user's would be rows."""
 
     names: tuple[Any, ...] | None = None  # if it came from a data frame
+    as_given: tuple[Array, ...] = ()  # with dates in their own time zones
 
 
 _TAIL, _WILD = 0.02, 4
@@ -84,6 +85,10 @@ def check_index(values: Any, n: int | None = None, name: str = "index") -> Index
     index = Checked(_check_column(column, name) for column in columns)
     index.names = tuple(values.columns) if hasattr(values, "columns") else None
     index.names = values.names if isinstance(values, Checked) else index.names
+    index.as_given = tuple(
+        given if checked.dtype.kind == "M" else checked
+        for given, checked in zip(columns, index, strict=True)
+    )
     return index
 
 
@@ -97,8 +102,10 @@ def unmasked(values: Any) -> Array:
 def align_index(index: Index | None, names: tuple[Any, ...] | None) -> Index | None:
     """Put named columns in the order of the fit's."""
     given = getattr(index, "names", None)
-    if index is None or given is None or names is None or len(names) < 2 or given == names:
+    if index is None or given is None or names is None or given == names:
         return index
+    if len(given) == len(names) == 1 and not all(isinstance(x, str) for x in given + names):
+        return index  # pandas numbers the columns that have no names
     if len(given) != len(names) or set(given) != set(names):
         raise ValueError(
             f"The index has the columns {list(given)}, but the fit's had {list(names)}. Pass those."

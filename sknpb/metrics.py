@@ -217,6 +217,11 @@ def log_density_scorer(estimator: Any, X: ArrayLike, y: Any = None) -> float:
     if isinstance(estimator, Pipeline):
         rows = estimator[:-1].transform(X) if len(estimator) > 1 else X
         return log_density_scorer(estimator[-1], rows, y)
+    if not hasattr(estimator, "log_density"):
+        raise ValueError(
+            f"{type(estimator).__name__} has neither score_samples nor log_density. Score the "
+            "model itself, or a pipeline that ends in it, or use another scorer."
+        )
     return float(np.mean(estimator.log_density(X, y)))
 
 

@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sknpb.copy_number import call_aberrations, call_cohort
 from sknpb.copy_number._draws import LevelPath
+from sknpb.copy_number._genome import read_genome
 from sknpb.copy_number._rules import aberration_chances, neutral_level, q_values
 from sknpb.datasets import make_copy_number
 from sknpb.priors import BetaGOS
@@ -191,3 +192,14 @@ def test_bad_input(change, message):
     arguments = {"log_ratio": [0, 0.1, 0], "chromosome": "chr1", "position": [1, 2, 3]}
     with pytest.raises(ValueError, match=message):
         call_aberrations(**arguments | change)
+
+
+def test_spellings_of_a_chromosome():
+    names = ["chrM", "MT", "01", 1, "chr1", "X", "2"]
+    assert read_genome(names, range(7), 7).ranks.tolist() == [3, 3, 0, 0, 0, 2, 1]
+
+
+def test_ratios_that_are_not_logs_get_a_warning():
+    ratios = 2 ** np.random.default_rng(0).normal(0, 0.1, 60)
+    with pytest.warns(UserWarning, match="Pass their log2"):
+        call_aberrations(ratios, 1, range(60), n_chains=1, n_warmup=8, n_draws=8)

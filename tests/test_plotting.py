@@ -184,3 +184,16 @@ def test_mistakes(monkeypatch):
     monkeypatch.delattr(matplotlib, "pyplot")
     with pytest.raises(ImportError, match="pip install matplotlib"):
         plotting.TraceDisplay.from_estimator(model)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_regressors_path_has_its_names_and_times(dated, ax):
+    spans = pd.to_timedelta(TIMES, "D")
+    index = pd.DataFrame({"t": spans + pd.Timestamp("2020-01-01") if dated else spans})
+    model = Subject("PSBPRegressor").fit(pd.DataFrame(X, columns=["a", "b"]), index=index).model
+    plotting.PathDisplay.from_estimator(model, feature="b", ax=ax).figure_.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert ax.get_ylabel() == "mean of b" and all(x.count_overlaps(boxes) == 1 for x in boxes)
+    assert np.ptp(ax.lines[0].get_xydata()[:, 0]) == 99
+    with pytest.raises(ValueError, match="need its mixture_"):
+        plotting.ClusterDisplay.from_estimator(model, index)

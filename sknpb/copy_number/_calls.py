@@ -28,6 +28,7 @@ from ._rules import (
 
 _CHANCES = ("p_loss", "p_gain", "p_amplification")
 _MOST_DISPUTED = 0.05
+_LEAST_RAW_RATIO = 0.8
 
 
 def _run_length(value: int | str, name: str, least: int, n: int) -> int:
@@ -122,6 +123,11 @@ def call_aberrations(
     genome = read_genome(chromosome, position, len(ratios))
     rows = genome.order[~np.isnan(ratios[genome.order])]
     values, first, n = ratios[rows], np.diff(genome.ranks[rows], prepend=-1) > 0, len(rows)
+    if is_auto(neutral) and values.min() >= 0 and np.median(values) > _LEAST_RAW_RATIO:
+        warn(
+            "No value of log_ratio is negative, so these may be ratios or copy numbers. Pass "
+            "their log2 or, if they are logs already, give the neutral level."
+        )
     lengths = (_run_length(n_warmup, "n_warmup", 0, n), _run_length(n_draws, "n_draws", 1, n))
 
     run = (prior._state(n), lengths, seeds, check_jobs(n_jobs))

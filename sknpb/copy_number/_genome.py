@@ -35,10 +35,15 @@ def spell(name: Any) -> str:
     return str(int(name) if isinstance(name, float) and name.is_integer() else name)
 
 
+def _plain_name(name: Any) -> str:
+    text = spell(name).lower().removeprefix("chr")
+    return str(int(text)) if text.isdecimal() else "mt" if text == "m" else text
+
+
 def _natural_key(text: str) -> tuple[bool, list[tuple[bool, int, str]]]:
     """Sort as 1, 2, 10, X, Y, MT."""
     parts = re.findall(r"[0-9]+|[^0-9]+", text)
-    return text in ("m", "mt"), [
+    return text == "mt", [
         (False, int(part), "") if part[0] in "0123456789" else (True, 0, part) for part in parts
     ]
 
@@ -54,7 +59,7 @@ def read_genome(chromosome: Any, position: Any, n: int) -> Genome:
         probe = np.argmin(np.isfinite(places))
         raise ValueError(f"Probe {probe} has no finite position. Drop the unmapped probes.")
     distinct, codes = distinct_groups(names)
-    texts = [spell(name).lower().removeprefix("chr") for name in distinct.tolist()]
+    texts = [_plain_name(name) for name in distinct.tolist()]
     rank_of = {text: k for k, text in enumerate(sorted(dict.fromkeys(texts), key=_natural_key))}
     ranks = np.array([rank_of[text] for text in texts])[codes]
     return Genome(names.copy(), places.copy(), ranks, np.lexsort((places, ranks)))

@@ -31,12 +31,11 @@ from ._chains import Chain, Monitor, Plan, Run, Setting, resume_chain, run_chain
 from ._convergence import disagreement, fit_alike
 from ._fingerprint import fingerprint
 from ._inputs import (
-    KEYWORD,
     Layout,
     check_exposure,
+    check_future_keyword,
     feature_parameter,
     read_rows,
-    resolve_keyword,
     structure_columns,
 )
 from ._run_length import RunLength, RunSchedule, default_length, most_mixtures
@@ -64,8 +63,10 @@ class BaseChainEstimator(BaseEstimator, ABC):
 
     posterior_: Posterior
     _layout: Layout
+    _likelihood: Any
     _mixtures: list[list[tuple[Array, ...]]]  # by chain, every `_mixture_stride` draws
     _mixture_stride: int
+    _response_names: list[str] | None = None  # those of y, in a regressor's mixture
     _schedule: ClassVar[RunSchedule] = RunSchedule()
     _columns_share_clusters: ClassVar[bool] = True
 
@@ -249,7 +250,7 @@ class BaseChainEstimator(BaseEstimator, ABC):
 
     def _bind_data(self, X: Any, keywords: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         likelihood = self._likelihood = self._make_likelihood()
-        name = type(likelihood).__name__
+        name, self._response_names = type(likelihood).__name__, None
         # The default stands for "whatever this likelihood has".
         choices = dict.fromkeys(("full", *self._covariance_types(likelihood)))
         check_choice(self.covariance_type, f"With the {name} likelihood, covariance_type", choices)
@@ -344,6 +345,20 @@ class BaseChainEstimator(BaseEstimator, ABC):
             self._mixtures[chain][mixtures - 1 :: mixtures] + run.mixtures,
         )
 
+    def _modelled_names(self) -> list[str] | None:
+        """Name the columns that are not row structure, if they came with names."""
+        if not hasattr(self, "feature_names_in_"):
+            return self._response_names
+        return np.delete(self.feature_names_in_, structure_columns(self._layout)).tolist()
+
+    @property
+    def categories_(self) -> list[Array]:
+        """Each modelled column's symbols, in the order of `means_`, if the rows are symbols."""
+        check_is_fitted(self)
+        if not self._likelihood._takes_symbols:
+            raise AttributeError("Only a fit with the categorical likelihood has categories_.")
+        return [np.fromiter(column, dtype=object) for column in self._likelihood._symbols]
+
     def _read_values(self, X: Any, **keywords: Any) -> tuple[Array, dict[str, Any]]:
         """Check rows for a fitted model, and split off their structure."""
         check_is_fitted(self)
@@ -354,8 +369,8 @@ class BaseChainEstimator(BaseEstimator, ABC):
         return self._encode(*self._read_values(X, **keywords))
 
     def _future_exposure(self, exposure: Any, n: int, name: str = "exposure") -> Array | None:
-        """Check the exposure of n rows to come. With no X to hold it, it is always a keyword."""
-        resolve_keyword(name, None if self._layout["exposure"] is None else KEYWORD, exposure)
+        """Check the exposure of n rows to come."""
+        check_future_keyword(name, self._layout["exposure"], exposure)
         return None if exposure is None else check_exposure(exposure, n)
 
     def _blank_rows(self, n: int, exposure: Array | None) -> Data:

@@ -44,7 +44,10 @@ _PARTS = {
         from :mod:`sknpb.likelihoods`.""",
     "other_parameters": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in ``GaussianMixture``, for the Gaussian and Student-t likelihoods.
-    exposure_feature : str or int, default=None
+    {run_parameters}""",
+    "latent_covariance": """covariance_type : {"full", "diag"}, default="full"
+        Both mean the same here, since each column has its own likelihood.""",
+    "run_parameters": """exposure_feature : str or int, default=None
         The column of X that holds the exposure, in place of the ``exposure`` keyword.
     n_draws : int or "auto", default="auto"
         Draws kept from each chain. "auto" takes from 1,024 for small data to 64 for large, and
@@ -81,7 +84,9 @@ _PARTS = {
     covariances_ : ndarray
         Covariance of each cluster, in ``GaussianMixture``'s shape for `covariance_type`.
     precisions_ : ndarray
-        Inverses of `covariances_`.""",
+        Inverses of `covariances_`.
+    categories_ : list of ndarray
+        With the categorical likelihood, each column's symbols, in the order of `means_`.""",
     "run_attributes": """posterior_ : :class:`sknpb.posterior.Posterior`
         The draws, their diagnostics and their summaries.
     converged_ : bool

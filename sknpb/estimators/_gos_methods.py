@@ -8,7 +8,7 @@ from sklearn.base import DensityMixin
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_count, check_flag, check_number, check_weights
+from .._checks import check_choice, check_count, check_flag, check_number, check_weights, warn
 from ..numerics._types import Array, Seed
 from ..posterior._markov import Markov, draw_path, filter_rows, log_joint
 from ..samplers._gos_chain import Series
@@ -302,6 +302,7 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         n_steps: int = 1,
         *,
         coverage: float = 0.9,
+        groups: Rows = None,
         exposure: Rows = None,
         future_exposure: Rows = None,
     ) -> Bunch:
@@ -309,8 +310,8 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
 
         Parameters
         ----------
-        X, exposure
-            The sequence so far, as in :meth:`fit`.
+        X, groups, exposure
+            The sequence so far, as in :meth:`fit`. Any groups must all be the same.
         n_steps : int, default=1
             Number of rows ahead.
         coverage : float, default=0.9
@@ -329,8 +330,15 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         check_is_fitted(self)
         n_steps = check_count(n_steps, "n_steps")
         future = self._future_exposure(future_exposure, n_steps, "future_exposure")
-        one = [len(X)] if self._layout["groups"] == KEYWORD else None  # type: ignore[arg-type]
-        series = self._read(X, lengths=one, groups=None, exposure=exposure)
+        uncut = groups is None and not isinstance(self._layout["groups"], tuple)
+        one = [len(X)] if uncut and self._layout["groups"] == KEYWORD else None  # type: ignore[arg-type]
+        series = self._read(X, lengths=one, groups=groups, exposure=exposure)
+        several = States(*self._consensus).beginnings.sum() > 1.5
+        if uncut and several and len(series.first) == self._n_rows:
+            warn(
+                "forecast takes X as one sequence, but it has as many rows as all the sequences of "
+                "the fit. Pass the rows of one at a time."
+            )
         if series.first[1:].any():
             raise ValueError(
                 f"forecast continues one sequence, but X has {series.first.sum()} groups. "
@@ -408,6 +416,5 @@ class BaseSegmenter(DensityMixin, BaseChainEstimator):
         series = self._encode(values, structure)
         rng = self._rng(random_state) if check_flag(draw, "draw") else None
         guesses = self._reader(series).complete(rng)
-        missing = series.as_given(np.isnan(series.data.values))
-        filled = fill_gaps(values, missing, self._likelihood._decode(series.as_given(guesses)))
+        filled = fill_gaps(values, self._likelihood._decode(series.as_given(guesses)))
         return restore_columns(filled, structure, self._layout)

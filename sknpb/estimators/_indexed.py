@@ -1,7 +1,7 @@
 """How a mixture whose weights depend on an index reads rows and predicts them."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..processes._field import Field
 from ..processes._moments import MOST_LEVELS
 from ..processes._places import Places, make_places
 from . import _placement as placement
-from ._inputs import KEYWORD, check_exposure, read_rows, resolve_keyword
+from ._fingerprint import fingerprint
+from ._inputs import KEYWORD, check_exposure, check_future_keyword, read_rows
 from ._mixture import BaseMixture
 
 # Rows are predicted in blocks of at most this many, or of about this many numbers.
@@ -62,6 +63,7 @@ class IndexedCore(BaseMixture):
         if self.process is not None:  # a default suits whatever structure there is
             placement.warn_of_absent_structure(process, index is not None, groups is not None)
         self._row_order = placement.uses_row_order(process, index)
+        self._numbered_rows = fingerprint(values) if self._row_order else None
         self._groups = sorted_groups(np.zeros(1, int) if groups is None else groups)
         self._row_groups = encode_groups(self._groups, groups, n).astype(np.int32)
         self._n_rows = n
@@ -116,7 +118,8 @@ class IndexedCore(BaseMixture):
         if self._row_order and keywords["index"] is not None:  # it then numbers rows
             layout = layout | {"index": KEYWORD}
         values, structure, _ = read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)
-        if self._row_order and structure["index"] is None and len(values) != self._n_rows:
+        numbered = self._row_order and structure["index"] is None
+        if numbered and fingerprint(values) != self._numbered_rows:
             warn(
                 f"The fit took the order of its {self._n_rows} rows as the index, so these "
                 f"{len(values)} count from 0 too. To put them elsewhere, pass their row numbers as "
@@ -129,13 +132,15 @@ class IndexedCore(BaseMixture):
         check_is_fitted(self)
         for name, value in (("index", index), ("groups", groups)):
             if not (name == "index" and self._row_order):
-                resolve_keyword(name, None if self._layout[name] is None else KEYWORD, value)
+                check_future_keyword(name, self._layout[name], value)
         if index is not None:
-            index = check_index([index] if np.ndim(index) == 0 else index)
-            index = align_index(index, self._index_names)
-        elif n is None:
-            n = 1 if isinstance(groups, str | tuple) or np.ndim(groups) == 0 else len(groups)
-        n = n or len(index[0])
+            names = self._index_names
+            if names and set(names) < set(getattr(index, "columns", ())):  # a whole table
+                index = index[list(names)]
+            index = align_index(check_index([index] if np.ndim(index) == 0 else index), names)
+        if n is None:
+            one_group = isinstance(groups, str | tuple) or not isinstance(groups, Sized)
+            n = max(len(index[0]) if index else 1, 1 if one_group else len(groups))
         if index is not None and len(index[0]) not in (1, n):
             raise ValueError(
                 f"index needs one line, or one for each of {n} rows; got {len(index[0])}."

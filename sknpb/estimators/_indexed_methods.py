@@ -11,6 +11,7 @@ from .._checks import check_count, check_weights
 from ..numerics._types import Array, Seed
 from ._indexed import IndexedCore
 from ._inputs import Rows
+from ._placement import warn_of_stray_index
 
 _STRUCTURE = {"index": True, "groups": True, "exposure": True}
 
@@ -22,6 +23,8 @@ class IndexedMixture(IndexedCore):
     __metadata_request__predict: ClassVar[dict[str, bool]] = _STRUCTURE
     __metadata_request__predict_proba: ClassVar[dict[str, bool]] = _STRUCTURE
     __metadata_request__score: ClassVar[dict[str, bool]] = _STRUCTURE
+
+    index_features: Any
 
     def fit(
         self,
@@ -55,6 +58,8 @@ class IndexedMixture(IndexedCore):
         self
             The fitted estimator.
         """
+        if index is None and self.index_features is None:
+            warn_of_stray_index(X, y)
         return self._fit(X, index=index, groups=groups, exposure=exposure)
 
     def fit_predict(
@@ -78,7 +83,7 @@ class IndexedMixture(IndexedCore):
         ndarray of shape (n_samples,)
             The same as ``predict`` gives these rows.
         """
-        return self._fit(X, index=index, groups=groups, exposure=exposure).labels_.copy()
+        return self.fit(X, y, index=index, groups=groups, exposure=exposure).labels_.copy()
 
     def predict(
         self, X: ArrayLike, *, index: Rows = None, groups: Rows = None, exposure: Rows = None

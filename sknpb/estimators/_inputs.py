@@ -146,12 +146,36 @@ def _as_numbers(estimator: BaseEstimator, table: Any, name: str = "X") -> Array:
         raise
 
 
+def column_names(table: Any) -> list[str] | None:
+    """Return a data frame's columns or a series' name, if they are text."""
+    names = list(getattr(table, "columns", [getattr(table, "name", None)]))
+    return names if all(isinstance(name, str) and name for name in names) else None
+
+
+def check_column_order(table: Any, names: list[str] | None, what: str) -> None:
+    """Refuse several named columns that are not the fit's, in its order."""
+    given = column_names(table)
+    if given and names and len(given) == len(names) > 1 and given != names:
+        raise ValueError(f"{what} has the columns {given}, but the fit's are {names}. Pass those.")
+
+
 def _as_symbols(table: Any) -> Array:
     if isinstance(table, np.ndarray):
         return table
     # Column by column, so that no column's symbols are converted to another's type.
     columns = [_columns(table, j).to_list() for j in range(table.shape[1])]
     return np.column_stack([np.fromiter(column, dtype=object) for column in columns])
+
+
+def check_future_keyword(name: str, source: Source, value: Any) -> None:
+    """Do as `resolve_keyword` for rows to come, which have no X to hold their structure."""
+    if source is not None and value is None:
+        raise ValueError(
+            f"This model was fitted with {name.removeprefix('future_')}, so it needs {name} for "
+            f"the rows to come. Pass {name}=, even if the fit took it from a column."
+        )
+    if source is None:
+        resolve_keyword(name, None, value)
 
 
 def resolve_keyword(name: str, source: Source, value: Any) -> None:
@@ -228,16 +252,16 @@ def check_targets(estimator: BaseEstimator, y: Any, n: int) -> Array:
     _refuse_ragged(y, "y")
     if (y := unmasked(y)).dtype.kind in "Mm":
         raise ValueError("y must hold numbers, but has dates or times. Convert them.")
-    y = _as_numbers(estimator, y, "y")
     if y.ndim == 0 or len(y) != n:
         raise ValueError(f"y needs one line for each of the {n} rows of X; got shape {y.shape}.")
-    return y
+    return _as_numbers(estimator, y, "y")
 
 
-def fill_gaps(values: Array, missing: Array, guesses: Array) -> Array:
-    """Return a copy of the user's values with guesses in the missing cells."""
+def fill_gaps(values: Array, guesses: Array) -> Array:
+    """Return a copy of the user's values with guesses in the empty cells. Unknown symbols stay."""
     filled = values.astype(object if values.dtype.kind in "US" else values.dtype)
-    if missing.any():
+    cells = missing_as_nan(filled) if filled.dtype == object else filled
+    if (missing := cells != cells).any():
         filled = filled.astype(np.result_type(filled, guesses), copy=False)
         filled[missing] = guesses[missing]
     return filled
@@ -245,8 +269,10 @@ def fill_gaps(values: Array, missing: Array, guesses: Array) -> Array:
 
 def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) -> Array:
     """Put structure that came as columns of X back in its place."""
+    index: Any = structure.get("index")
+    index = getattr(index, "as_given", None) or index
     columns = {
-        column: structure[name][j] if name == "index" else structure[name]
+        column: index[j] if name == "index" else structure[name]
         for name, source in layout.items()
         for j, column in enumerate(source if isinstance(source, tuple) else ())
     }

@@ -45,7 +45,8 @@ class LaSBPMixture(LatentOutputs):
         The columns of X that hold the index, in place of the ``index`` keyword.
     likelihood : str or likelihood, default="gaussian-location"
         {latent_choices}
-    {other_parameters}
+    {latent_covariance}
+    {run_parameters}
 
     Attributes
     ----------

@@ -26,7 +26,8 @@ class LaSBPRegressor(MixtureRegressor):
     likelihood : str or likelihood, default="auto"
         {latent_choices}
         "auto" takes "poisson" if there is exposure, and otherwise "gaussian-location".
-    {other_parameters}
+    {latent_covariance}
+    {run_parameters}
 
     Attributes
     ----------

@@ -10,7 +10,7 @@ from ..likelihoods._mixture import mixture_log_density
 from ..likelihoods._ordered import SCALE
 from ..numerics._types import Array
 from ._credible import band, join_bands
-from ._inputs import Rows
+from ._inputs import Rows, check_column_order
 from ._latent_forecast import Levels
 from ._latent_predictions import LatentPredictions
 
@@ -103,6 +103,7 @@ class LatentOutputs(LatentPredictions):
         """
         check_is_fitted(self)
         coverage, q = check_number(coverage, "coverage", 0, 1), len(self._likelihood.parts)
+        check_column_order(values, self._modelled_names(), "values")
         table = check_array(values, dtype=float, ensure_2d=False, input_name="values")
         table = table.reshape(len(table), -1)
         if table.shape[1] not in (1, q):

@@ -286,7 +286,7 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
         guess = data.values.copy()
         if incomplete.any():
             guess[incomplete] = self._fill(data.take(incomplete), rng)
-        filled = fill_gaps(values, np.isnan(data.values), self._likelihood._decode(guess))
+        filled = fill_gaps(values, self._likelihood._decode(guess))
         return restore_columns(filled, structure, self._layout)
 
     def _fill(self, data: Data, rng: Rng | None) -> Array:

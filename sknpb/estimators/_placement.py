@@ -60,3 +60,17 @@ def warn_of_absent_structure(process: Process, has_index: bool, has_groups: bool
         problem = f"{name} got no index, so it takes the order of the rows. {index}"
     if problem:
         warn(problem)
+
+
+def warn_of_stray_index(X: Any, y: Any) -> None:
+    """Warn if a fit with no index has what looks like one where it is not read."""
+    times = np.asarray(y).ravel() if isinstance(y, range) or hasattr(y, "dtype") else np.empty(0)
+    rises = times.dtype.kind in "iuf" and len(times) >= 10 and (times[1:] > times[:-1]).all()
+    if rises or _holds_dates(y):
+        warn("The second argument is y, which is ignored. If these are times, pass them as index=.")
+    elif _holds_dates(getattr(X, "index", None)):
+        warn("X has an index of dates, which is not read. To use it, pass index=X.index.")
+
+
+def _holds_dates(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "kind", "") == "M"

@@ -5,9 +5,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from sklearn.utils.validation import check_is_fitted
+
 from ..likelihoods import LinearGaussian
 from ..likelihoods._base import Data, Likelihood
-from ..numerics._types import Seed
+from ..numerics._types import Array, Seed
 from ..processes._base import Process
 from ..processes._hypers import MEAN, TREND, level_means
 from ..processes._moments import MOST_LEVELS, enough_levels
@@ -45,6 +47,8 @@ class PSBPMixture(ProbitOutputs):
     ----------
     truncation_ : int
         Number of levels in the fitted model. The trace "n_levels" says how many held rows.
+    groups_ : ndarray of shape (n_groups,)
+        The groups seen in ``fit``, sorted. With none, all rows are group 0.
     coef_ : ndarray of shape (n_clusters_, n_features, n_covariates)
         With ``LinearGaussian``, each cluster's slopes.
     intercept_ : ndarray of shape (n_clusters_, n_features)
@@ -99,6 +103,12 @@ class PSBPMixture(ProbitOutputs):
         self.process = process
         self.index_features = index_features
         self.groups_feature = groups_feature
+
+    @property
+    def groups_(self) -> Array:
+        """The groups seen in ``fit``, sorted."""
+        check_is_fitted(self)
+        return self._groups
 
     def _bind_model(self) -> Any:
         field = self._field()

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import numbers
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -17,7 +18,7 @@ from ..likelihoods._base import Data
 from ..numerics._types import Array, Seed
 from ._base import make_likelihood
 from ._indexed_methods import IndexedMixture
-from ._inputs import Layout, Rows, check_targets, split_table
+from ._inputs import Layout, Rows, check_column_order, check_targets, column_names, split_table
 from ._predictive import Predictive
 
 _STRUCTURE = {"groups": True, "exposure": True}
@@ -83,7 +84,7 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
         self
             The fitted estimator.
         """
-        draft = copy.copy(self)
+        draft, names = copy.copy(self), column_names(y)
         n, structure, draft._layout = draft._split(
             X, {"groups": groups, "exposure": exposure}, None
         )
@@ -114,6 +115,7 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
             )
         mixture = copy.copy(self.mixture_) if warm else self._new_mixture()
         draft.mixture_ = mixture.set_params(**settings)._fit(y.reshape(n, -1), **structure)
+        mixture._response_names = names
         draft.posterior_, draft.converged_ = mixture.posterior_, mixture.converged_
         draft.n_iter_, draft._flat = mixture.n_iter_, y.ndim == 1
         self.__dict__ = draft.__dict__
@@ -124,7 +126,11 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         n, structure, _ = self._split(X, keywords, self._layout)
         blank = self.mixture_._blank_at(structure | {"n": n}, structure["exposure"])
-        table = blank.values if y is ... else check_targets(self, y, n).reshape(n, -1)
+        if y is ...:
+            return blank.values, blank
+        check_column_order(y, self.mixture_._modelled_names(), "y")
+        y = np.full(blank.values.shape, y) if isinstance(y, numbers.Real) else y
+        table = check_targets(self, y, n).reshape(n, -1)
         if table.shape != blank.values.shape:
             raise ValueError(
                 f"y has {table.shape[1]} outputs, but the fit had {blank.values.shape[1]}. Pass "
@@ -201,7 +207,7 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
         Parameters
         ----------
         X, y, groups, exposure
-            As in :meth:`fit`.
+            As in :meth:`fit`. One number as y serves every row.
 
         Returns
         -------
@@ -282,15 +288,17 @@ class MixtureRegressor(RegressorMixin, BaseEstimator, ABC):
         Returns
         -------
         float
-            The mean over the outputs, each on the rows where it is observed.
+            The mean over the outputs, each on the rows where it is observed, if two or more.
         """
         table, blank = self._read(X, y, groups=groups, exposure=exposure)
         means = Predictive(self.mixture_, blank).moments()[0]
         weights = check_weights(sample_weight, len(table))
-        scores = [
-            r2_score(
-                true[seen], mean[seen], sample_weight=None if weights is None else weights[seen]
-            )
-            for true, mean, seen in zip(table.T, means.T, ~np.isnan(table.T), strict=True)
-        ]
+        counts = (~np.isnan(table)).sum(axis=0)
+        if not counts.any():
+            raise ValueError("y is all NaN, so there is nothing to score. Pass rows with values.")
+        scores = []
+        for j in np.flatnonzero(counts >= min(2, counts.max())):  # R² needs two rows
+            seen = ~np.isnan(table[:, j])
+            own = None if weights is None else weights[seen]
+            scores.append(r2_score(table[seen, j], means[seen, j], sample_weight=own))
         return float(np.mean(scores))

@@ -73,7 +73,7 @@ class ClusterDisplay(Display):
         """
         model = check_model(estimator, BaseChainEstimator, "an estimator from sknpb")
         check_numeric(model)
-        values = read_table(model, X, structure).values
+        values = read_table(estimator, X, structure).values
         features = range(min(2, values.shape[1])) if features is None else features
         if np.shape(features) not in ((1,), (2,)):
             raise ValueError(f"features must be a list of one or two columns; got {features!r}.")

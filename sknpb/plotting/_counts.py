@@ -78,10 +78,8 @@ class ClusterCountDisplay(Display):
             The drawn display.
         """
         model, prior = check_model(estimator, BaseChainEstimator, "an estimator from sknpb"), None
-        if X is not None and model is not estimator:
-            raise ValueError("For a regressor's prior, pass its mixture_, y as X, and X as index.")
         if X is not None:
-            prior = _shares(_prior_counts(model, read_table(model, X, structure)))
+            prior = _shares(_prior_counts(model, read_table(estimator, X, structure)))
         elif structure:
             raise ValueError(f"{next(iter(structure))} has no effect without X. Pass X too.")
         posterior = _shares(model.posterior_.n_clusters)

@@ -115,7 +115,7 @@ class DensityDisplay(Display):
         """
         model = check_model(estimator, BaseMixture, "a mixture")
         check_numeric(model)
-        table, (j, name) = read_table(model, X, structure), find_feature(model, feature)
+        table, (j, name) = read_table(estimator, X, structure), find_feature(model, feature)
         values = table.values[~np.isnan(table.values[:, j]), j]
         if not len(values):
             raise ValueError(f"{name} is all NaN in these rows. Pass rows that show its range.")

@@ -19,10 +19,12 @@ def _indexed_model(estimator: Any, width: int) -> Any:
     model = check_model(estimator, PSBPMixture | LaSBPMixture, "a stick-breaking model")
     check_numeric(model)
     found = 1 if model._row_order else len(model._index or ())
-    if found != width or model._layout["groups"] is not None:
+    if model._layout["groups"] is not None:
+        raise ValueError("This display needs a fit with no groups. Plot predict_moments instead.")
+    if found != width:
         raise ValueError(
-            f"This display needs a fit with no groups and an index of {width} columns, but the "
-            f"fit's has {found}. PathDisplay takes one, and MapDisplay two."
+            f"This display needs an index of {width} column{'s' * (width > 1)}, but the fit's has "
+            f"{found}. PathDisplay takes one, and MapDisplay two."
         )
     return model
 
@@ -55,7 +57,7 @@ class PathDisplay(Display):
     Parameters
     ----------
     index : ndarray of shape (n_places,)
-        Sorted numbers or dates.
+        Sorted numbers, dates or durations.
     band : Bunch
         The `median`, `lower` and `upper` there.
     name : str
@@ -112,8 +114,16 @@ class PathDisplay(Display):
         return cls(index=places, band=band, name=name, coverage=coverage).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        draw_band(ax, self.index, self.band, self.coverage, color="C0")
-        ax.plot(self.index, self.band.median, color="C0", label="posterior median")
+        from matplotlib.dates import ConciseDateFormatter
+
+        kind = self.index.dtype.kind
+        x = self.index / np.timedelta64(1, "D") if kind == "m" else self.index
+        draw_band(ax, x, self.band, self.coverage, color="C0")
+        ax.plot(x, self.band.median, color="C0", label="posterior median")
+        if kind == "M":
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        else:
+            ax.set_xlabel("days" if kind == "m" else "index")
         ax.set_ylabel(self.name)
         ax.legend()
 

@@ -33,6 +33,8 @@ def check_model(estimator: Any, kind: Any, wanted: str) -> Any:
 
 def read_table(model: Any, X: Any, keywords: dict[str, Any]) -> Table:
     """Check rows, with the keywords that the model's `predict` takes."""
+    if isinstance(model, MixtureRegressor):
+        raise ValueError("Rows of a regressor need its mixture_, with y as X, and X as index=.")
     known = list(inspect.signature(model.predict).parameters)[1:]
     if unknown := sorted(set(keywords) - set(known)):
         raise ValueError(
@@ -53,8 +55,7 @@ def check_numeric(model: Any) -> None:
 def find_feature(model: Any, feature: int | str) -> tuple[int, str]:
     """Return a feature's place among the modelled columns, and its name."""
     n, taken = model.n_features_in_, structure_columns(model._layout)
-    names = list(getattr(model, "feature_names_in_", [f"column {j}" for j in range(n)]))
-    modelled = [name for j, name in enumerate(names) if j not in taken]
+    modelled = model._modelled_names() or [f"column {j}" for j in range(n) if j not in taken]
     if isinstance(feature, numbers.Integral) and -len(modelled) <= feature < len(modelled):
         return int(feature) % len(modelled), modelled[feature]
     if isinstance(feature, str) and feature in modelled:

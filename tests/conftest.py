@@ -1,5 +1,10 @@
+import os
+
 import numpy as np
 import pytest
+
+# Test workers inherit this. Their BLAS threads would only spin against each other.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -39,7 +39,7 @@ def fitted():
 
 @pytest.mark.parametrize(
     ("pair", "spike"),
-    [(PAIRS[0], 0.3), (PAIRS[3], 0.4), (PAIRS[5], 0.0)],
+    [(PAIRS[0], 0.3), *exhaustive((PAIRS[3], 0.4)), (PAIRS[5], 0.0)],
 )
 def test_posterior_and_predictive_are_exact(pair, spike):
     values, groups = np.array([[0.1], [1.9], [-0.4], [2.3], [1.0]]), ["b", "a", "b", "a", "b"]

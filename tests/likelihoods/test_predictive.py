@@ -17,6 +17,7 @@ from sknpb.likelihoods._elliptical_rows import make_rows
 from sknpb.likelihoods._mixture import mixture_log_density
 from sknpb.priors import Dirichlet, Gnedin, NormalizedGeneralizedGamma
 from tests.harness import enumeration as exact
+from tests.harness import exhaustive
 
 STRUCTURES = ("full", "tied", "diag", "spherical")
 REAL = [*itertools.product(("gaussian", "student-t"), STRUCTURES), ("gaussian-location", "full")]
@@ -111,9 +112,11 @@ def test_overlap_does_not_bias_the_estimates():
 @pytest.mark.parametrize(
     ("prior", "weight"),
     [
-        (Dirichlet(2.0), exact.pitman_yor(2.0, 0)),
         (Gnedin(2.5, 4.0), exact.gnedin(2.5, 4.0)),
-        (NormalizedGeneralizedGamma(0.6, 0.4), exact.generalized_gamma(0.6, 0.4)),
+        *exhaustive(
+            (Dirichlet(2.0), exact.pitman_yor(2.0, 0)),
+            (NormalizedGeneralizedGamma(0.6, 0.4), exact.generalized_gamma(0.6, 0.4)),
+        ),
     ],
 )
 def test_score_is_the_ratio_of_marginal_likelihoods(prior, weight, monkeypatch):

@@ -86,7 +86,8 @@ print(len(compiled.buffer), *sorted({x.__module__ for x in entries if x.signatur
         "0",
         "sknpb.likelihoods._mixture",
         "sknpb.posterior._partition",
-        "sknpb.samplers._sweep",
+        "sknpb.samplers._atoms",
+        "sknpb.samplers._exchangeable_sweep",
     ]
 
 

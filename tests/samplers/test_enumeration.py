@@ -163,12 +163,7 @@ def pairings(names, moves, usual):
 
 
 @pytest.mark.parametrize(
-    ("name", "move"),
-    pairings(
-        LIKELIHOODS,
-        ["gibbs", "split-merge", "blocked"],
-        ["full-floor", "poisson"],
-    ),
+    ("name", "move"), pairings(LIKELIHOODS, ["gibbs", "split-merge", "blocked"], ["full-floor"])
 )
 def test_likelihoods(name, move):
     *setting, evidence = LIKELIHOODS[name]
@@ -176,7 +171,7 @@ def test_likelihoods(name, move):
     check(make_chain(*setting, prior), move, exact.posterior(N, weight, evidence()))
 
 
-@pytest.mark.parametrize(("name", "move"), pairings(PRIORS, MOVES, ["negative", "positive"]))
+@pytest.mark.parametrize(("name", "move"), pairings(PRIORS, MOVES, ["negative"]))
 def test_priors(name, move):
     prior, weight = PRIORS[name]
     chain = make_chain(LOCATION, "spherical", X, None, prior)

@@ -134,8 +134,8 @@ def test_harness_catches_swapped_levels():
 @pytest.mark.parametrize(
     ("top", "bottom", "simulator", "spike"),
     [
-        ("dirichlet", "pitman-yor", "categorical", False),
         ("pitman-yor", "gnedin", "t-full", True),
+        *exhaustive(("dirichlet", "pitman-yor", "categorical", False)),
         *exhaustive(("gnedin", "finite", "poisson", True), ("finite", "ngg", "location", False)),
         *exhaustive(("finite", "ngg", "tied", True), ("ngg", "dirichlet", "diag", False)),
     ],

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sknpb import PSBPMixture
 from sknpb.likelihoods import LinearGaussian, Poisson
 from sknpb.samplers._probit_chain import ProbitChain, ProbitMoves
-from tests.harness import enumeration, exhaustive, sticks
+from tests.harness import enumeration, exhaustive, sticks, usually
 from tests.harness.generative import N
 from tests.harness.geweke import assert_geweke
 from tests.harness.monte_carlo import z_scores
@@ -128,7 +128,19 @@ def test_enumeration_catches_a_field_that_ignores_the_gaps():
 LENGTHS = {"n_forward": 4000, "n_steps": 12_000}
 
 
-@pytest.mark.parametrize("name", PROCESSES)
+# Each of the others has the same kind of field as one of these.
+FIELDS = (
+    "random-effects",
+    "exponential",
+    "periodic",
+    "dynamic-linear",
+    "dense",
+    "vecchia",
+    "graph",
+)
+
+
+@pytest.mark.parametrize("name", usually(PROCESSES, *FIELDS))
 def test_geweke_processes(name):
     assert_geweke(SticksCase(name, "poisson"), **LENGTHS)
 

@@ -66,6 +66,17 @@ def least_size(sizes: Array) -> float:
     return min(np.clip(math.sqrt(sizes.sum()) // 3, 3, 30), typical_size(sizes) / 4) - 0.25
 
 
+def drop_slivers(scores: Array) -> Array:
+    """Return the clusters that are left once the smallest, in turn, give up their rows."""
+    alive, labels = np.arange(scores.shape[1]), scores.argmax(axis=1)
+    while True:
+        won = np.bincount(labels, minlength=scores.shape[1])[alive]
+        if won.min() >= max(1, least_size(won)):
+            return alive
+        rows, alive = labels == alive[won.argmin()], np.delete(alive, won.argmin())
+        labels[rows] = alive[scores[rows][:, alive].argmax(axis=1)]
+
+
 def pool(values: Array, owners: Array) -> Array:
     """Add up the pieces of each owner."""
     return np.array([values[owners == k].sum(axis=0) for k in range(owners.max() + 1)])

@@ -17,6 +17,7 @@ from ..processes import GaussianProcess
 from ..processes._base import Pair, Process
 from ..processes._ladder import standardise
 from ..processes._moments import MOST_LEVELS
+from ._consensus import drop_slivers
 from ._convergence import disagreement
 from ._docs import with_shared_docs
 from ._latent_consensus import find_edges
@@ -54,6 +55,7 @@ class LaSBPMixture(LatentOutputs):
         Each training row's regime in each column, numbered as `order` says.
     labels_ : ndarray of shape (n_samples,)
         For one column, its regimes. For more, their combinations, sorted by the first column's.
+        One that would hold only a sliver of the rows is absorbed, here and in `regimes_`.
     n_clusters_ : int
         Number of clusters in `labels_`. Levels that the posterior does not tell apart are one
         regime. For their number, see ``posterior_.n_clusters``.
@@ -196,16 +198,10 @@ class LaSBPMixture(LatentOutputs):
         self._edges = [
             find_edges(*pair, forecast.columns) for pair in zip(atoms, seen, strict=True)
         ]
-        scores = self._regime_scores(data)
-        self._combinations = np.unique(
-            np.column_stack([part.argmax(axis=1) for part in scores]), axis=0
-        )
-        while True:  # a combination may lose all its rows to others
-            kept, labels = np.unique(self._cluster_scores(data).argmax(axis=1), return_inverse=True)
-            done = len(kept) == len(self._combinations)
-            self._combinations = self._combinations[kept]
-            if done:
-                break
+        best = [part.argmax(axis=1) for part in self._regime_scores(data)]
+        self._combinations = np.unique(np.column_stack(best), axis=0)
+        kept = drop_slivers(scores := self._cluster_scores(data))
+        self._combinations, labels = self._combinations[kept], scores[:, kept].argmax(axis=1)
         regimes = self._combinations[labels]
         self.labels_, self.n_clusters_ = labels, len(kept)
         self.regimes_ = np.column_stack([np.unique(x, return_inverse=True)[1] for x in regimes.T])

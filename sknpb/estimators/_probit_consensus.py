@@ -16,7 +16,7 @@ from ..numerics._types import Array
 from ..posterior._partition import search_partition
 from ..samplers import _probit_rows
 from ..samplers._probit_chain import ProbitChain
-from ._consensus import Joiner, least_size, pool, rank_clusters
+from ._consensus import Joiner, drop_slivers, least_size, pool, rank_clusters
 from ._probit_forecast import ProbitForecast
 
 # Importance weights are kept within this many nats of the first draw's.
@@ -100,13 +100,8 @@ def name_levels(
     stats = pool(stats, joined)
     sizes = pool(sizes[kept], joined)
 
-    scores, alive = score(owners), np.arange(len(sizes))
-    while True:
-        labels = scores[:, alive].argmax(axis=1)
-        won = np.bincount(labels, minlength=len(alive))
-        if won.min() >= max(1, least_size(won)):
-            break
-        alive = np.delete(alive, won.argmin())
+    alive = drop_slivers(scores := score(owners))
+    labels = scores[:, alive].argmax(axis=1)
     order = alive[np.argsort(rank_clusters(chain.likelihood._features(data), labels))]
     numbers = np.full(len(sizes), -1)
     numbers[order] = np.arange(len(order))

@@ -11,9 +11,8 @@ from ..numerics._types import Array, Rng
 from ._base import Data, FixedAtom, Likelihood, Marginals, column_means, diagonal_moments
 from ._elliptical_models import NU, TAIL
 from ._elliptical_rows import DF, MEAN, EllipticalRows, fill_draws, fill_means, make_rows
+from ._scaling import LARGEST
 
-# Sums of squares of larger scaled values could overflow.
-_LARGEST = 1e100
 # With so many columns, a chain's covariances and their factors take over 1 GiB.
 _MOST_DENSE_COLUMNS = 1000
 
@@ -47,11 +46,11 @@ class EllipticalLikelihood(Likelihood):
         values = np.subtract(X, self._centre, order="C")
         with np.errstate(over="ignore"):
             values /= self._scale
-        extreme = (values > _LARGEST) | (values < -_LARGEST)
+        extreme = (values > LARGEST) | (values < -LARGEST)
         if extreme.any():
             row, column = np.argwhere(extreme)[0]
             raise ValueError(
-                f"Row {row}, column {column} is {X[row, column]:g}, more than {_LARGEST:g} times "
+                f"Row {row}, column {column} is {X[row, column]:g}, more than {LARGEST:g} times "
                 "the spread of its column. If it stands for a missing value, replace it with NaN."
             )
         return Data(values)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics import _lanes as lanes
 from ..numerics import _linalg as la
-from ..numerics._jit import implements, kernel
+from ..numerics._jit import implements, inline, kernel
 from ..numerics._lanes import LANES
 from ..numerics._random import draw_gamma
 from ..numerics._slice import log_gamma_prior, log_target, slice_sample
@@ -131,6 +131,16 @@ def _add_rows(model: Any, members: Any, stat: Array) -> None:
         if width == TILE or left == 0:
             _add_tile(rows, width, stat)
             width = 0
+
+
+@inline
+def centred_product(product: float, first: float, second: float, weight: float) -> float:
+    """Turn a stat's sum of products into that about its own mean, given the two columns' sums.
+
+    What is only rounding becomes zero, or a wild row's would swamp a variance that all share.
+    """
+    rest = product - first * second / weight if weight > 0 else 0.0
+    return rest if abs(rest) > 1e-13 * abs(product) else 0.0
 
 
 @kernel

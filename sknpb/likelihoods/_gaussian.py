@@ -16,7 +16,7 @@ from ._base import FIXED, Data
 from ._elliptical import EllipticalLikelihood
 from ._elliptical_models import KAPPA, NU, SUM, TAIL, DiagonalModel, FullModel, TiedModel
 from ._elliptical_rows import MEAN, make_rows
-from ._scaling import measure_columns
+from ._scaling import measure_columns, wild_reach
 
 # A Gaussian is also a mixture of many narrower ones; a small mean precision rules that out.
 _MEAN_PRECISION_PRIOR = (1.0, 10.0)
@@ -121,7 +121,8 @@ class Gaussian(EllipticalLikelihood):
 
         least = d - 1 if self._dense else 0
         tail, tail_prior = self._tail()
-        kappa, kappa_prior = self._setting("mean_precision_prior", 0.1, _MEAN_PRECISION_PRIOR, 0)
+        kappa = 0.1 / wild_reach(X, self._centre, self._scale) if self._shares_spread else 0.1
+        kappa, kappa_prior = self._setting("mean_precision_prior", kappa, _MEAN_PRECISION_PRIOR, 0)
         nu, nu_prior = self._setting("degrees_of_freedom_prior", least + 4, _DEGREES_PRIOR, least)
         scale = 0.1 * nu * np.eye(d)
         if not learn_scale:

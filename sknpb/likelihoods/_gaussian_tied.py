@@ -19,6 +19,7 @@ from ._elliptical_models import (
     LocationModel,
     TiedModel,
     begin_atom,
+    centred_product,
     scatter_mean,
     update_mean_precision,
 )
@@ -82,8 +83,13 @@ def _update_parameters(model: TiedModel, rng: Rng, stats: Array, atoms: Array) -
     for k in range(len(stats)):
         stat = stats[k]
         pooled[COUNT] += stat[COUNT]
-        la.add_scaled(stat[SUM + d :], 1.0, products, len(products))
-        la.add_outer(stat[SUM:], -1 / (model.shared[KAPPA] + stat[WEIGHT]), products, d)
+        sums, weight, kappa, place = stat[SUM:], stat[WEIGHT], model.shared[KAPPA], 0
+        for j in range(d):
+            for col in range(j + 1):
+                products[place] += centred_product(sums[d + place], sums[j], sums[col], weight)
+                place += 1
+        if weight > 0:
+            la.add_outer(sums, kappa / (weight * (kappa + weight)), products, d)
     update_degrees(model, rng, model.work[2:3])
     factor_posterior(model, pooled, model.work[0])
     df, factor = model.shared[NU] + pooled[COUNT], model.shared[_factor_at(d) :]

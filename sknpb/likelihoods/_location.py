@@ -14,10 +14,10 @@ from ..numerics._types import Array, Rng
 from . import _interface as interface
 from ._base import FIXED, Data, FixedAtom
 from ._elliptical import EllipticalLikelihood
-from ._elliptical_models import COUNT, SUM, WEIGHT, LocationModel, scatter_mean
+from ._elliptical_models import COUNT, SUM, WEIGHT, LocationModel, centred_product, scatter_mean
 from ._elliptical_rows import DF, MEAN, SEPARATE, make_rows
 from ._ordered import OrderedMeans
-from ._scaling import measure_columns
+from ._scaling import measure_columns, wild_reach
 
 # After the (infinite) degrees of freedom, `shared` holds two variances and the overall mean.
 # The rows of `priors` match; for each column of the mean they hold a precision and a mean.
@@ -90,9 +90,9 @@ def _update_parameters(model: LocationModel, rng: Rng, stats: Array, atoms: Arra
         interface.draw_atom(model, rng, stat, atoms[k])
         count += stat[COUNT]
         for j in range(d):
-            mean = atoms[k, MEAN + j]
-            within += max(0.0, stat[SUM + d + j] - mean * (2 * stat[SUM + j] - stat[COUNT] * mean))
-            within += stat[COUNT] * model.rows.floor[j]
+            mean, column, size = atoms[k, MEAN + j], stat[SUM + j], stat[COUNT]
+            within += max(0.0, centred_product(stat[SUM + d + j], column, column, size))
+            within += size * (model.rows.floor[j] + (mean - column / size) ** 2) if size else 0.0
             between += (mean - shared[CENTRE + j]) ** 2
     _update_variance(model, rng, NOISE, count * d, within)
     _update_variance(model, rng, SPREAD, float(n_clusters * d), between)
@@ -169,7 +169,8 @@ class GaussianLocation(EllipticalLikelihood):
         if self.noise_variance_prior is not None or not is_auto(self.noise_variance):
             self._floor = np.zeros(d)
         noise, noise_prior = self._hyperparameter("noise_variance", unit / 10, (0.5, unit * 1e-6))
-        spread, spread_prior = self._hyperparameter("mean_variance", unit, (1.0, unit))
+        wide = unit * wild_reach(X, self._centre, self._scale)
+        spread, spread_prior = self._hyperparameter("mean_variance", wide, (1.0, unit))
         mean, mean_priors = self._learned_mean(self.mean)
         self._start = np.concatenate([[np.inf, noise / unit, spread / unit], mean])
         variance_priors = np.array([FIXED, noise_prior, spread_prior]) / [1, unit]

@@ -34,6 +34,17 @@ def coefficients(family: int, atom: float, noise: float) -> tuple[float, float]:
     return atom, -math.exp(atom)
 
 
+@inline
+def fit_gain(
+    family: int, old: float, new: float, noise: float, first: float, second: float
+) -> float:
+    """Return what sites with these statistics gain in log likelihood by a change of atom."""
+    if family == LOCATION:  # factored, since a wild site's two terms would cancel
+        return (new - old) * (first - 0.5 * (new + old) * second) / noise
+    (a, b), (c, d) = coefficients(family, new, noise), coefficients(family, old, noise)
+    return (a - c) * first + (b - d) * second
+
+
 @jit
 def tabulate(family: int, atoms: Array, noise: float) -> Array:
     """Return the `coefficients` of each atom."""
@@ -103,8 +114,8 @@ class Ordered(ABC):
         """Return the atoms that fit these statistics, kept finite by a little shrinkage."""
 
     @abstractmethod
-    def constant(self) -> float:
-        """Return the part of the log likelihood that no atom touches."""
+    def log_likelihood(self, atoms: Array) -> float:
+        """Return that of all rows, given each site's atom."""
 
     @abstractmethod
     def lay_out(self, atoms: Array) -> Array:
@@ -161,9 +172,10 @@ class OrderedRates(Ordered):
         """Return the log rates that fit these statistics."""
         return np.log((statistics[0] + 0.5) / (statistics[1] + 0.5 / self.likelihood._typical[0]))
 
-    def constant(self) -> float:
-        """Return the part of the log likelihood that no atom touches."""
-        return self._constant
+    def log_likelihood(self, atoms: Array) -> float:
+        """Return that of all rows, given each site's atom."""
+        counts, exposure = self._statistics
+        return self._constant + (counts * atoms - exposure * np.exp(atoms)).sum()
 
     def lay_out(self, atoms: Array) -> Array:
         """Return atoms as the likelihood's kernels take them."""
@@ -199,9 +211,10 @@ class OrderedScales(Ordered):
         """Return the log precisions that fit these statistics."""
         return np.log((statistics[1] + 0.1) / (statistics[0] + 0.1))
 
-    def constant(self) -> float:
-        """Return the part of the log likelihood that no atom touches."""
-        return -0.5 * len(self.values) * LOG_2PI
+    def log_likelihood(self, atoms: Array) -> float:
+        """Return that of all rows, given each site's atom."""
+        scatter, counts = self.statistics()
+        return 0.5 * (counts * (atoms - LOG_2PI) - scatter * np.exp(atoms)).sum()
 
     def lay_out(self, atoms: Array) -> Array:
         """Return atoms as the likelihood's kernels take them."""
@@ -230,7 +243,6 @@ class OrderedMeans(Ordered):
         self.base, self.own, self._prior = start[[3, 2]], start[1], priors[1]
         self.laws = np.array([_normal_law(priors[3]), _law(INVERSE_GAMMA_LAW, priors[2])])
         self.learns_own = bool(self._prior[0] > 0)
-        self._squares = np.square(self.values).sum() + len(self.values) * self.likelihood._floor[0]
 
     def statistics(self) -> Array:
         """Return each site's sum and count."""
@@ -238,11 +250,15 @@ class OrderedMeans(Ordered):
 
     def estimate(self, statistics: Array) -> Array:
         """Return the means that fit these statistics."""
-        return statistics[0] / (statistics[1] + 1e-9)
+        return statistics[0] / np.maximum(statistics[1], 1e-9)
 
-    def constant(self) -> float:
-        """Return the part of the log likelihood that no atom touches."""
-        return -0.5 * (len(self.values) * (LOG_2PI + math.log(self.own)) + self._squares / self.own)
+    def log_likelihood(self, atoms: Array) -> float:
+        """Return that of all rows, given each site's atom."""
+        each = LOG_2PI + math.log(self.own)
+        return -0.5 * (len(self.values) * each + self._scatter(atoms) / self.own)
+
+    def _scatter(self, atoms: Array) -> float:
+        return (np.square(self.values - atoms[self.sites]) + self.likelihood._floor[0]).sum()
 
     def lay_out(self, atoms: Array) -> Array:
         """Return atoms as the likelihood's kernels take them."""
@@ -251,10 +267,8 @@ class OrderedMeans(Ordered):
     def update(self, rng: Rng, atoms: Array) -> None:
         """Redraw the noise's variance."""
         if self.learns_own:
-            scatter = (np.square(self.values - atoms[self.sites]) + self.likelihood._floor[0]).sum()
-            self.own = (self._prior[1] + scatter / 2) / rng.gamma(
-                self._prior[0] + len(self.values) / 2
-            )
+            shape, scale = self._prior + np.array([len(self.values), self._scatter(atoms)]) / 2
+            self.own = scale / rng.gamma(shape)
 
     def traced(self) -> Array:
         """Return `base` and `own` in the user's units."""
@@ -268,6 +282,5 @@ class OrderedMeans(Ordered):
 
     def quantiles(self, log_masses: Array, upper: bool) -> Array:
         """Return the atoms with these log masses of the base measure above them, or below."""
-        return self.base[0] + (-1 if upper else 1) * math.sqrt(self.base[1]) * special.ndtri_exp(
-            log_masses
-        )
+        step = (-1 if upper else 1) * math.sqrt(self.base[1])
+        return self.base[0] + step * special.ndtri_exp(log_masses)

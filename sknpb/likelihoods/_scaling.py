@@ -6,6 +6,8 @@ from ..numerics._types import Array
 
 # The least variance of a cluster, as a share of its column's.
 _LEAST_VARIANCE = 1e-9
+# In scales: a value beyond the first is wild, and sums of squares beyond the second could overflow.
+_WILD, LARGEST = 100.0, 1e100
 
 
 def _spike_width(ordered: Array) -> float:
@@ -34,6 +36,18 @@ def _measure(column: Array, shared: bool) -> tuple[float, float, float]:
     # A tie shows that the values are rounded; most neighbours are then one step apart.
     step = gaps[(len(gaps) - 1) // 4] if len(gaps) < n - 1 else 0.0
     return centre, spread, max(step, _spike_width(ordered)) if shared else step
+
+
+def wild_reach(X: Array, centre: Array, scale: Array) -> float:
+    """Return the squared distance, in scales, of a wild value if there is one, and otherwise 1.
+
+    A prior on means must start as wide as this if clusters share a variance. Otherwise that
+    variance takes up the wild value, and the clusters merge before it recovers.
+    """
+    ends = np.array([np.fmin.reduce(X), np.fmax.reduce(X)])
+    with np.errstate(over="ignore"):
+        furthest = float(np.nan_to_num(np.abs(ends - centre) / scale).max())
+    return min(furthest, LARGEST) ** 2 if furthest > _WILD else 1.0
 
 
 def measure_columns(

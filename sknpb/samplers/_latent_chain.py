@@ -66,7 +66,8 @@ class LatentChain(LatentSweeper):
         return labels, counts
 
     def _record(self, n_clusters: int, counts: list[int]) -> dict[str, float]:
-        fit = self.fit + self.log_jacobian + sum(column.rows.constant() for column in self.columns)
+        pairs = zip(self.columns, self.levels, strict=True)
+        fit = self.log_jacobian + sum(x.rows.log_likelihood(x.regimes.atoms[k]) for x, k in pairs)
         check_finite(fit)
         q, n_levels = len(self.columns), self.levels.max() + 1
         record = {"n_clusters": n_clusters, "log_likelihood": fit, "n_levels": n_levels}

@@ -16,7 +16,7 @@ from ..numerics._special import log_product
 from ..numerics._types import Array, Rng
 from ..processes._ladder import Bridges, bridge_laws
 from ._latent_regimes import Regimes, log_sticks
-from ._latent_surfaces import Fits, find_level
+from ._latent_surfaces import Fits, find_level, level_gain
 
 
 class RangePrior(NamedTuple):
@@ -84,8 +84,8 @@ def move_range(
             old = levels[i]
             new = new_levels[i] = find_level(cuts, moved[i], old)
             if new != old:
-                ratio += (pairs[new, 0] - pairs[old, 0]) * fits.statistics[0, 0, i]
-                ratio += (pairs[new, 1] - pairs[old, 1]) * fits.statistics[0, 1, i]
+                first, second = fits.statistics[0, 0, i], fits.statistics[0, 1, i]
+                ratio += level_gain(pairs, old, new, first, second)
         if draw_log_uniform(rng) < ratio:
             length, laws, new_laws = other, new_laws, laws
             la.copy(moved, surface)

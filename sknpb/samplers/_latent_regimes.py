@@ -14,7 +14,7 @@ from ..likelihoods._ordered import (
     FIXED_LAW,
     GAMMA_LAW,
     NORMAL_LAW,
-    coefficients,
+    fit_gain,
     log_base,
     log_beyond,
 )
@@ -95,22 +95,27 @@ def _log_hypers(laws: Array, hypers: Array) -> float:
 
 
 @kernel
-def _log_fit(
-    family: int, cuts: Array, atoms: Array, noise: float, surface: Array, totals: Array
-) -> float:
-    """Return the log likelihood, from the sorted surface and its statistics' running totals."""
-    total, start = 0.0, 0
+def _find_ends(cuts: Array, surface: Array, ends: Array) -> None:
+    """Write where each level's sites end in the sorted surface."""
+    low = 0
     for level in range(len(cuts)):
-        stop, high = start, len(surface)
-        while level < len(cuts) - 1 and stop < high:
-            middle = (stop + high) >> 1
-            stop, high = (middle + 1, high) if surface[middle] < cuts[level] else (stop, middle)
-        a, b = coefficients(family, atoms[level], noise)
-        if high > start:
-            total += a * (totals[high, 0] - totals[start, 0]) + b * (
-                totals[high, 1] - totals[start, 1]
-            )
-        start = high
+        high = len(surface)
+        while level < len(cuts) - 1 and low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if surface[middle] < cuts[level] else (low, middle)
+        ends[level] = high
+
+
+@kernel
+def _gain(regimes: Regimes, atoms: Array, ends: Array, noise: float, totals: Array) -> float:
+    """Return the gain in log likelihood from new atoms. `ends` has the old levels' and the new."""
+    total, start, old, new = 0.0, 0, 0, 0
+    while start < len(totals) - 1:
+        stop = min(ends[0, old], ends[1, new])
+        if stop > start and regimes.atoms[old] != atoms[new]:
+            first, second = totals[stop, 0] - totals[start, 0], totals[stop, 1] - totals[start, 1]
+            total += fit_gain(regimes.family, regimes.atoms[old], atoms[new], noise, first, second)
+        start, old, new = stop, old + (ends[0, old] == stop), new + (ends[1, new] == stop)
     return total
 
 
@@ -178,13 +183,19 @@ def update_regimes(
     ordered, totals = np.empty(n), np.zeros((n + 1, 2))
     for s in range(n):
         ordered[s] = surface[order[s]]
-        for j in range(2):
+    # The running totals start from the middle, since wild sites lie at the ends.
+    for j in range(2):
+        for s in range(n // 2, n):
             totals[s + 1, j] = totals[s, j] + statistics[j, order[s]]
+        for s in range(n // 2 - 1, -1, -1):
+            totals[s, j] = totals[s + 1, j] - statistics[j, order[s]]
+    ends = np.zeros((2, limit), np.int64)
+    _find_ends(regimes.cuts[:count], ordered, ends[0])
     cuts = regimes.cuts.copy()
     atoms = regimes.atoms.copy()
     hypers = regimes.hypers.copy()
     top = ordered[-1]
-    shortest, now, parts = min(0.3, 1 / math.sqrt(n)), np.zeros(3), np.zeros(3)
+    shortest, now, parts = min(0.3, 1 / math.sqrt(n)), np.zeros(2), np.zeros(2)
     for move in range(-1, len(kinds)):  # the first only scores the present state
         kind, new, log_ratio = kinds[move] if move >= 0 else -1, count, 0.0
         scale = shortest * (2 / shortest) ** rng.random()
@@ -214,12 +225,15 @@ def update_regimes(
             if kind != CUT:
                 parts[1] = _log_atoms(regimes, atoms[:new], hypers)
             if kind != HYPER:
-                parts[2] = _log_fit(regimes.family, cuts[:new], atoms[:new], noise, ordered, totals)
-            for j in range(3):
+                _find_ends(cuts[:new], ordered, ends[1])
+                log_ratio += _gain(regimes, atoms, ends, noise, totals)
+            for j in range(2):
                 log_ratio += parts[j] - now[j]
             if move < 0 or draw_log_uniform(rng) < log_ratio:
                 count = new
                 la.copy(parts, now)
+                if kind != HYPER:
+                    la.copy(ends[1, :count], ends[0])
                 la.copy(cuts[:count], regimes.cuts)
                 la.copy(atoms[:count], regimes.atoms)
                 la.copy(hypers, regimes.hypers)

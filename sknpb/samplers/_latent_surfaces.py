@@ -36,9 +36,18 @@ def find_level(cuts: Array, value: float, level: int) -> int:
     return level
 
 
+@inline
+def level_gain(pairs: Array, old: int, new: int, first: float, second: float) -> float:
+    """Return what a site gains by a change of level.
+
+    Moves add up only such changes: in a whole log likelihood, a wild row's term would swamp them.
+    """
+    return (pairs[new, 0] - pairs[old, 0]) * first + (pairs[new, 1] - pairs[old, 1]) * second
+
+
 @jit
 def find_levels(fits: Fits, surfaces: Array, levels: Array) -> tuple[float, Array]:
-    """Return the log likelihood of surfaces and their levels, given levels near them."""
+    """Return the surfaces' gain in log likelihood over these levels, and their own levels."""
     total, out = 0.0, np.empty_like(levels)
     for j in range(len(surfaces)):
         cuts = fits.cuts[j]
@@ -48,8 +57,10 @@ def find_levels(fits: Fits, surfaces: Array, levels: Array) -> tuple[float, Arra
         for s in range(surfaces.shape[1]):
             if not abs(surfaces[j, s]) < np.inf:
                 return -np.inf, out
-            level = out[j, s] = find_level(cuts, surfaces[j, s], levels[j, s])
-            total += pairs[level, 0] * first[s] + pairs[level, 1] * second[s]
+            old = levels[j, s]
+            new = out[j, s] = find_level(cuts, surfaces[j, s], old)
+            if new != old:
+                total += level_gain(pairs, old, new, first[s], second[s])
     return total, out
 
 
@@ -75,8 +86,7 @@ def _gain(
         s, old = sites[e], levels[sites[e]]
         new = find_level(cuts, surface[s] + step * heights[e], old)
         if new != old:
-            total += (pairs[new, 0] - pairs[old, 0]) * fits.statistics[j, 0, s]
-            total += (pairs[new, 1] - pairs[old, 1]) * fits.statistics[j, 1, s]
+            total += level_gain(pairs, old, new, fits.statistics[j, 0, s], fits.statistics[j, 1, s])
     return total
 
 

@@ -92,7 +92,7 @@ class LatentSweeper:
             *map(np.array, zip(*(column.fits() for column in self.columns), strict=True))
         )
         near = np.zeros(self.surfaces.shape, dtype=np.int64) if levels is None else levels
-        self.fit, self.levels = find_levels(self.fits, self.surfaces, near)
+        self.levels = find_levels(self.fits, self.surfaces, near)[1]
 
     def _whiten(self, prior: _Prior, paths: Array) -> Array:
         return _sparse.multiply(self.ladder.pattern, prior.roots, paths)
@@ -120,7 +120,6 @@ class LatentSweeper:
         state = prior.roots.take(bumps.places, -1), prior.unmixing, innovations, surfaces, levels
         move_bumps(rng, self.fits._replace(statistics=statistics), bumps, widths, *state)
         self.surfaces[:, bumps.walk], self.levels[:, bumps.walk] = surfaces, levels
-        self.fit = find_levels(self.fits, self.surfaces, self.levels)[0]
 
     def _turn(self, k: int) -> None:
         """Slice-sample one process's detail along an ellipse. It suits smooth kernels."""
@@ -129,14 +128,14 @@ class LatentSweeper:
         details = np.zeros((2, self.ladder.n))
         pair = np.array([innovations, rng.standard_normal(self.ladder.n)])
         colour(self.ladder.pattern, prior.roots[[k, k]], pair, details, depth)
-        height = self.fit + draw_log_uniform(rng)
+        height = draw_log_uniform(rng)
         angle, low, high = first_arc(rng)
         for _ in range(_MOST_TRIES):
             change = (math.cos(angle) - 1) * details[0] + math.sin(angle) * details[1]
             surfaces = self.surfaces + prior.mixing[:, k, None] * change
-            fit, levels = find_levels(self.fits, surfaces, self.levels)
-            if fit >= height:
-                self.surfaces, self.fit, self.levels = surfaces, fit, levels
+            gain, levels = find_levels(self.fits, surfaces, self.levels)
+            if gain >= height:
+                self.surfaces, self.levels = surfaces, levels
                 return
             angle, low, high = shrink_arc(rng, angle, low, high)
 
@@ -176,9 +175,9 @@ class LatentSweeper:
         ratio -= self._log_density(old, innovations, depth)
         colour(self.ladder.pattern, new.roots, innovations, paths, depth)
         surfaces = mix(new.mixing, paths)
-        fit, levels = find_levels(self.fits, surfaces, self.levels)
-        if accept(rng, ratio + fit - self.fit):
-            self.prior, self.surfaces, self.fit, self.levels = new, surfaces, fit, levels
+        gain, levels = find_levels(self.fits, surfaces, self.levels)
+        if accept(rng, ratio + gain):
+            self.prior, self.surfaces, self.levels = new, surfaces, levels
 
     def _warp(self, j: int) -> None:
         """Move a column's cuts, and its surface with them so that no site changes its level."""

@@ -101,9 +101,22 @@ def test_awkward_rows(name, kind):
     assert np.isfinite(subject.scores(X)).all()
 
 
+SHARED_VARIANCE = [{"covariance_type": "tied"}, {"likelihood": "gaussian-location"}]
+
+
+@pytest.mark.parametrize("size", [1e9, 1e30])
 @pytest.mark.parametrize(
-    "settings", [{"covariance_type": "tied"}, {"likelihood": "gaussian-location"}]
+    ("name", "settings"), [*(("GNBPMixture", x) for x in SHARED_VARIANCE), ("LaSBPMixture", {})]
 )
+def test_the_rounding_of_a_wild_row_does_not_reach_a_shared_variance(name, settings, size):
+    X, others = put(two_clusters(), 20, [size, -size]), np.arange(100) != 20
+    subject = Subject(name, n_warmup=128, n_draws=256, **settings).fit(X)
+    np.testing.assert_array_equal(subject.labels[others], TRUTH[others])
+    np.testing.assert_allclose(subject.model.means_, LEVELS, atol=0.5)
+    assert np.median(subject.scores(X)) == pytest.approx(-np.log(2 * np.pi) - 1.3, abs=0.7)
+
+
+@pytest.mark.parametrize("settings", SHARED_VARIANCE)
 def test_zeros_do_not_shrink_a_shared_variance(settings):
     subject = Subject("GNBPMixture", **settings).fit(AWKWARD["one cluster at zero"](two_clusters()))
     np.testing.assert_array_equal(subject.labels, TRUTH)

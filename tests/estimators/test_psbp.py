@@ -147,7 +147,10 @@ def test_counts_with_exposure(counts):
 )
 def test_other_likelihoods(likelihood):
     rows = {
-        "categorical": np.where(X > 1.25, "high", "low"),
+        # One column of symbols would not identify its clusters.
+        "categorical": np.where(
+            np.random.default_rng(0).normal(2.5 * LATE, size=(3, 160)).T > 1.25, "high", "low"
+        ),
         "multinomial": np.random.default_rng(0).multinomial(
             8, np.array([[0.8, 0.2], [0.3, 0.7]])[LATE]
         ),

@@ -127,7 +127,7 @@ class GaussianLocation(EllipticalLikelihood):
         Shape and scale of an inverse-gamma prior. None means (1, v) for data of variance v.
     noise_variance_prior : (float, float), default=None
         Likewise; None means (0.5, 1e-6 v), with the noise kept above the data's rounding. Below
-        95 rows that scale is larger: (3 / n)⁴ v, up to 0.1 v.
+        127 rows that scale is larger: (4 / n)⁴ v, up to v / 4.
 
     Examples
     --------
@@ -170,7 +170,7 @@ class GaussianLocation(EllipticalLikelihood):
         if self.noise_variance_prior is not None or not is_auto(self.noise_variance):
             self._floor = np.zeros(d)
         # A few rows could each have a cluster, and would then let the noise sink to this scale.
-        least = unit * float(np.clip((3 / len(X)) ** 4, 1e-6, 0.1))
+        least = unit * float(np.clip((4 / len(X)) ** 4, 1e-6, 0.25))
         noise, noise_prior = self._hyperparameter("noise_variance", unit / 10, (0.5, least))
         wide = unit * wild_reach(X, self._centre, self._scale)
         spread, spread_prior = self._hyperparameter("mean_variance", wide, (1.0, unit))

@@ -32,7 +32,8 @@ class Setting(NamedTuple):
         if guess is not None or chain.n <= 2 * PILOT_ROWS:
             chain.start(seed_labels(rng, likelihood._features(data)) if guess is None else guess)
             return chain
-        pilot = self._replace(data=pilot_sample(rng, data)).start(limit, None, rng, monitor)
+        smaller = self._replace(data=pilot_sample(rng, likelihood, data))
+        pilot = smaller.start(limit, None, rng, monitor)
         Pacer(pilot, monitor, counted=False).discard(PILOT_SWEEPS)
         # Rows unlike any in the sample go to the last atom, a new cluster.
         weights, atoms = pilot.predictive(rng)[:2]

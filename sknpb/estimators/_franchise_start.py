@@ -28,7 +28,8 @@ def _follow_pilot(
     rng: Rng, setting: "Setting", limit: int, monitor: Monitor
 ) -> tuple[Array, Array]:
     """Run a chain on a sample; return labels for all rows, and the likelihood's shared values."""
-    sample, groups = pilot_sample(rng, setting.data), np.asarray(setting.data.groups)
+    sample = pilot_sample(rng, setting.likelihood, setting.data)
+    groups = np.asarray(setting.data.groups)
     seen, numbers = np.unique(np.asarray(sample.groups), return_inverse=True)
     smaller = setting._replace(data=sample._replace(groups=numbers))
     pilot = smaller.start(limit, None, rng, monitor)

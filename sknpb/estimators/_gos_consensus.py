@@ -23,6 +23,8 @@ from ._gos_states import States, atoms_of, decode, find_states, tally
 _TRIES = 3
 # The prior lets states share most of their shape, so BIC's price is paid for this many at most.
 _MOST_PRICED = 4
+# Rounding can leave a wild row far from even its own cluster, and its score would swamp the sum.
+_LEAST_SCORE = -1e6
 
 
 def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
@@ -45,7 +47,8 @@ def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
 def _log_likelihood(chain: BetaGOSChain, rows: Any, states: States) -> float:
     """Score the chain's rows under a Markov summary."""
     table = states.table(rows, atoms_of(chain.model, states, predictive=True))
-    return float(filter_rows(states.markov(), chain.path.first, table).sum())
+    scores = filter_rows(states.markov(), chain.path.first, table)
+    return float(np.maximum(scores, _LEAST_SCORE).sum())
 
 
 def price(chain: BetaGOSChain) -> float:

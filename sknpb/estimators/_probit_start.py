@@ -66,7 +66,7 @@ class Setting(NamedTuple):
                 _thin_out(chain, monitor)
             return chain
         nowhere = Places(np.zeros((PILOT_ROWS, 0)), np.zeros(PILOT_ROWS, dtype=np.int64))
-        small = Setting(likelihood, Constant(), pilot_sample(rng, self.data), nowhere)
+        small = Setting(likelihood, Constant(), pilot_sample(rng, likelihood, self.data), nowhere)
         pilot = small.start(limit, None, rng, monitor)
         Pacer(pilot, monitor, counted=False).discard(3 * PILOT_SWEEPS)
         draw = ProbitDraw(*pilot.predictive(rng))

@@ -35,9 +35,14 @@ def seed_labels(rng: Rng, features: Array, sizes: Array | None = None, most: int
     return labels
 
 
-def pilot_sample(rng: Rng, data: Data) -> Data:
+def pilot_sample(rng: Rng, likelihood: Likelihood, data: Data) -> Data:
     """Pick the rows on which a chain first runs."""
-    return data.take(np.sort(rng.choice(len(data.values), PILOT_ROWS, replace=False)))
+    rows = rng.choice(len(data.values), PILOT_ROWS, replace=False)
+    if likelihood._shares_spread:
+        # Unless the pilot's prior on means reaches a wild row, the shared variance takes it up.
+        furthest = np.nan_to_num(np.fmax.reduce(np.abs(data.values), axis=1)).argmax()
+        rows[0] = rows[0] if furthest in rows else furthest
+    return data.take(np.sort(rows))
 
 
 def draw_labels(

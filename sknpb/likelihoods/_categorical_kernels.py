@@ -58,6 +58,11 @@ def _add_row(model: TokenModel, row: int, sign: float, stat: Array) -> None:
         stat[rows.edges[-1] + block] += sign * rows.totals[row, block]
 
 
+@implements(interface.has_sparse_rows, TokenModel)
+def _has_sparse_rows(model: TokenModel) -> bool:
+    return True
+
+
 @kernel
 def _log_marginal(model: TokenModel, concentration: float, stat: Array) -> float:
     total = 0.0

@@ -45,6 +45,17 @@ def _add_each(model: Any, members: Any, stat: Array) -> None:
 
 
 @generic
+def has_sparse_rows(model: Any) -> bool:
+    """Tell whether a row touches few entries of a stat, and needs no cache to be predicted."""
+    raise NotImplementedError
+
+
+@implements(has_sparse_rows, object)
+def _has_dense_rows(model: Any) -> bool:
+    return False
+
+
+@generic
 def log_evidence(model: Any, stat: Array) -> float:
     """Return the log marginal likelihood, up to a constant and a sum of terms for single rows."""
     raise NotImplementedError

@@ -9,6 +9,7 @@ from ..likelihoods._interface import (
     TILE,
     add_row,
     draw_atom,
+    has_sparse_rows,
     log_densities,
     log_evidence,
     log_predictive,
@@ -31,7 +32,7 @@ def _add_table(model: Any, following: Array, first: int, sign: float, stat: Arra
 
 @kernel
 def _log_fit_by_rows(model: Any, following: Array, first: int, stat: Array, cache: Array) -> float:
-    """Return a table's log density given a stat, if the likelihood needs no cache."""
+    """Return a table's log density given a stat, for sparse rows."""
     total, i = 0.0, first
     while i >= 0:
         total += log_predictive(model, i, stat, cache, False)
@@ -47,7 +48,8 @@ def _add_log_fits(model: Any, f: Franchise, following: Array, first: int) -> Non
     dishes = f.dishes
     own, joined = dishes.spare_stats[0], dishes.spare_stats[1]
     # A few words at a table are far fewer than the vocabulary, which the evidence reads whole.
-    by_rows = dishes.caches.shape[1] == 0 and 4 * f.table_sizes[f.seats[first]] < len(own)
+    # Real rows must not pass through the other stats: a wild one would leave them only rounding.
+    by_rows = has_sparse_rows(model) and 4 * f.table_sizes[f.seats[first]] < len(own)
     if not by_rows:
         la.fill(own, 0.0)
         _add_table(model, following, first, 1.0, own)

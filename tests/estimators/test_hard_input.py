@@ -12,6 +12,7 @@ from sklearn.base import is_regressor
 
 from sknpb import PSBPMixture, likelihoods, priors, processes
 from sknpb.posterior import Posterior
+from tests.harness import exhaustive
 from tests.harness.subjects import INDEXED, LEVELS, NAMES, TRUTH, Subject, two_clusters
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -114,6 +115,29 @@ def test_the_rounding_of_a_wild_row_does_not_reach_a_shared_variance(name, setti
     np.testing.assert_array_equal(subject.labels[others], TRUTH[others])
     np.testing.assert_allclose(subject.model.means_, LEVELS, atol=0.5)
     assert np.median(subject.scores(X)) == pytest.approx(-np.log(2 * np.pi) - 1.3, abs=0.7)
+
+
+def test_a_wild_table_leaves_the_other_dishes_whole():
+    X = put(two_clusters(), 20, [1e12, -1e12])
+    model = Subject("HSSMClusterer", likelihood="gaussian-location").fit(X).model
+    np.testing.assert_allclose(model.means_, LEVELS, atol=0.5)
+    np.testing.assert_allclose(model.posterior_.trace["noise_variance"], 1, atol=0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    exhaustive(*zip(("HSSMClusterer", "PSBPMixture"), SHARED_VARIANCE, strict=True)),
+)
+def test_a_start_on_a_sample_allows_for_a_wild_row(name, settings):
+    X = LEVELS[np.repeat(TRUTH, 60)] + np.random.default_rng(0).normal(size=(6000, 2))
+    model = Subject(name, **settings).fit(put(X, 20, [1e12, -1e12])).model
+    np.testing.assert_allclose(model.means_, LEVELS, atol=0.5)
+
+
+def test_the_score_of_a_wild_row_joins_no_states():
+    X = put(two_clusters(), 20, [1e30, -1e30])
+    settings = {"likelihood": "gaussian-location", "n_warmup": 128, "n_draws": 128}
+    np.testing.assert_array_equal(Subject("BetaGOSSegmenter", **settings).fit(X).labels, TRUTH)
 
 
 @pytest.mark.parametrize("settings", SHARED_VARIANCE)

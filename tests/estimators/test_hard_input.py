@@ -12,11 +12,14 @@ from sklearn.base import is_regressor
 
 from sknpb import PSBPMixture, likelihoods, priors, processes
 from sknpb.posterior import Posterior
-from tests.harness import exhaustive
+from tests.harness import exhaustive, usually
 from tests.harness.subjects import INDEXED, LEVELS, NAMES, TRUTH, Subject, two_clusters
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 every = pytest.mark.parametrize("name", NAMES)
+# Each of these two reads its rows as one estimator does, and fits them as another does.
+TWINS = ("LaSBPRegressor", "SpeciesSamplingMixture")
+twins_later = pytest.mark.parametrize("name", usually(NAMES, *(x for x in NAMES if x not in TWINS)))
 MIXTURES = [name for name in NAMES if "Regressor" not in name]
 SYMBOLIC = [name for name in MIXTURES if "LaSBP" not in name]
 
@@ -73,7 +76,7 @@ def test_the_break_is_at_row_52(name):
         np.testing.assert_allclose(subject.model.means_, LEVELS, atol=0.5)
 
 
-@every
+@twins_later
 @pytest.mark.parametrize("kind", SAME)
 def test_units(name, kind):
     change, jacobian = SAME[kind]
@@ -84,7 +87,7 @@ def test_units(name, kind):
     assert subject.scores(X).mean() == pytest.approx(expected, abs=0.15)
 
 
-@every
+@twins_later
 @pytest.mark.parametrize("kind", [*IDENTICAL, "memory-mapped"])
 def test_containers(name, kind, tmp_path):
     np.save(path := tmp_path / "rows.npy", two_clusters())
@@ -94,7 +97,7 @@ def test_containers(name, kind, tmp_path):
     )
 
 
-@every
+@twins_later
 @pytest.mark.parametrize("kind", AWKWARD)
 def test_awkward_rows(name, kind):
     subject, others = Subject(name).fit(X := AWKWARD[kind](two_clusters())), np.arange(100) != 20

@@ -96,8 +96,8 @@ def test_geweke_likelihoods(simulator):
     "settings",
     [
         {"memory": "short"},
-        {"memory": "short", "schedule": np.array(ALPHAS[:5])},
-        {"moves": MOVES["stretches"]},
+        *exhaustive({"memory": "short", "schedule": np.array(ALPHAS[:5])}),
+        *exhaustive({"moves": MOVES["stretches"]}),
         *exhaustive(*({"moves": MOVES[name]._replace(stretches=True)} for name in list(MOVES)[2:])),
     ],
     ids=["short", "schedule", "stretches", "split-merge", "blocks", "subtrees"],

@@ -146,16 +146,14 @@ def test_geweke(top, bottom, simulator, spike):
 
 @pytest.mark.parametrize(
     "moves",
-    [
+    exhaustive(
         NONE._replace(stride=1),
         NONE._replace(given_atoms=True, spikes=True, flips=True),
         # These each hold something fixed, so they need a little of another move.
-        *exhaustive(
-            NONE._replace(stride=4, tables=5),
-            NONE._replace(stride=4, split_merge=32),
-            NONE._replace(stride=4, least_cell=2),
-        ),
-    ],
+        NONE._replace(stride=4, tables=5),
+        NONE._replace(stride=4, split_merge=32),
+        NONE._replace(stride=4, least_cell=2),
+    ),
     ids=["collapsed", "given-atoms", "mostly-tables", "mostly-split-merge", "mostly-cells"],
 )
 def test_geweke_of_moves(moves):

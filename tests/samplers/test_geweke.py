@@ -19,9 +19,7 @@ def test_likelihoods(simulator):
     assert_geweke(MixtureCase("pitman-yor", simulator))
 
 
-@pytest.mark.parametrize(
-    "prior", usually(PRIORS, "pitman-yor", "gnedin", "finite", "ngg", "gnbp-count")
-)
+@pytest.mark.parametrize("prior", usually(PRIORS, "gnedin", "finite", "ngg", "gnbp-count"))
 def test_priors(prior):
     assert_geweke(MixtureCase(prior, "poisson"))
 

@@ -129,15 +129,7 @@ LENGTHS = {"n_forward": 4000, "n_steps": 12_000}
 
 
 # Each of the others has the same kind of field as one of these.
-FIELDS = (
-    "random-effects",
-    "exponential",
-    "periodic",
-    "dynamic-linear",
-    "dense",
-    "vecchia",
-    "graph",
-)
+FIELDS = ("random-effects", "exponential", "dynamic-linear", "dense", "vecchia", "graph")
 
 
 @pytest.mark.parametrize("name", usually(PROCESSES, *FIELDS))

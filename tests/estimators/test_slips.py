@@ -16,6 +16,8 @@ from tests.harness.subjects import LEVELS, SHORT, TRUTH, two_clusters
 pytestmark = [
     pytest.mark.filterwarnings("error::UserWarning"),
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+    # Importing matplotlib 3.9 gives some that are UserWarnings too.
+    pytest.mark.filterwarnings("ignore::DeprecationWarning"),
 ]
 ROWS, TIMES = pd.DataFrame(two_clusters(), columns=["a", "b"]), pd.DataFrame({"t": range(100)})
 DATES = pd.date_range("2020-01-01", periods=100, tz="Asia/Tokyo")

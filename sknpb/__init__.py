@@ -3,6 +3,7 @@
 import sys as _sys
 
 from . import copy_number, datasets, likelihoods, metrics, plotting, posterior, priors, processes
+from ._checks import MisfitWarning
 from ._compatibility import set_paths as _set_paths
 from ._precompile import precompile
 from .estimators.grouped._hssm import HSSMClusterer
@@ -22,6 +23,7 @@ __all__ = [
     "HSSMClusterer",
     "LaSBPMixture",
     "LaSBPRegressor",
+    "MisfitWarning",
     "PSBPMixture",
     "PSBPRegressor",
     "SpeciesSamplingMixture",

@@ -15,6 +15,13 @@ from .numerics._types import Array, Seed
 T = TypeVar("T")
 
 
+class MisfitWarning(UserWarning):
+    """The likelihood does not describe the rows, so some clusters only make up for that.
+
+    The message names the cause, and the parameter to change.
+    """
+
+
 @dataclass_transform(eq_default=False)
 def with_parameters(cls: type[T]) -> type[T]:
     """Turn fields, declared as in a dataclass, into the constructor that scikit-learn expects."""
@@ -29,6 +36,12 @@ def with_parameters(cls: type[T]) -> type[T]:
 def from_parameters(cls: type[T], owner: Any) -> T:
     """Build a prior from an estimator's parameters of the same names."""
     return cls(**{name: getattr(owner, name) for name in inspect.signature(cls).parameters})
+
+
+def with_defaults(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    """Give a saved state the defaults of any parameters that were added since."""
+    parameters = inspect.signature(cls).parameters.values()
+    return {x.name: x.default for x in parameters if x.default is not x.empty} | state
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -132,16 +145,24 @@ def check_vector(value: Any, name: str, length: int, *, positive: bool = False) 
 
 
 def check_weights(sample_weight: Any, n: int) -> Array | None:
-    """Return weights for a mean over n rows."""
+    """Return a weight for each of n rows."""
     if sample_weight is None:
         return None
     try:
         weights = np.asarray(sample_weight, dtype=float)
-    except (TypeError, ValueError):
-        weights = np.full(n, np.nan)
-    valid = (np.isfinite(weights) & (weights >= 0)).all() and weights.any()
-    if weights.shape != (n,) or not valid:
-        raise ValueError(f"sample_weight must be {n} finite, non-negative numbers, not all zero.")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must be numbers: {error}.") from None
+    if weights.shape != (n,):
+        raise ValueError(
+            f"sample_weight needs one number for each of {n} rows; got {weights.shape}."
+        )
+    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
+        raise ValueError(
+            f"sample_weight must be finite and non-negative, but row {bad[0]} has "
+            f"{weights[bad[0]]:g}. To leave a row out, give it 0."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero for every row. Give some rows a positive weight.")
     return weights
 
 

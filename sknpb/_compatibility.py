@@ -5,6 +5,8 @@ import importlib
 import sys
 from typing import Any
 
+from sklearn.base import clone
+
 # Format 1 named classes by their private modules. Each is listed under where its classes now are.
 _OLD_PATHS = {
     "": "estimators._gnbp estimators._hssm estimators._lasbp estimators._lasbp_regressor "
@@ -52,6 +54,10 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
         state["_likelihood"], process = old["_likelihood"].parts, copy.copy(old["_process"])
         process.kernel = getattr(process.kernel, "kernel", process.kernel)
         state["_process"] = process
+    likelihood = state["_likelihood"][0] if "_edges" in state else state["_likelihood"]
+    state |= {"likelihood_": clone(likelihood), "_schema": None}
+    if "_components" in state:  # it took every row as it came, and a warm start must too
+        state |= {"repeats": "independent", "repeats_": "independent"}
     return state
 
 

@@ -84,7 +84,7 @@ def precompile(*estimators: Any) -> Path | None:
             raise ValueError(
                 f"precompile takes estimators from sknpb, such as GNBPMixture(); got {estimator!r}."
             )
-    defaults = (getattr(sknpb, name)() for name in sknpb.__all__ if name[0].isupper())
+    defaults = (x() for x in map(vars(sknpb).get, sknpb.__all__) if hasattr(x, "fit"))  # type: ignore[misc]
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about the made-up rows
         for estimator in estimators or defaults:
             _compile(estimator)

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from ._checks import check_number
 from ._labels import check_groups, number_groups
 from .numerics._types import Array
+from .plotting._replicates import predictive_check
 
 __all__ = [
     "cluster_accuracy",
@@ -21,6 +22,7 @@ __all__ = [
     "l1_predictive_score",
     "log_density_scorer",
     "neg_variation_of_information_scorer",
+    "predictive_check",
     "variation_of_information",
 ]
 

@@ -42,7 +42,7 @@ def surface(path, value):
         for name in value.__all__:
             yield from surface(f"{path}.{name}", getattr(value, name))
     elif inspect.isclass(value):
-        yield spell(path, value)
+        yield path if issubclass(value, Warning) else spell(path, value)
         for name in own_members(value):
             yield from surface(f"{path}.{name}", getattr(value, name))
     else:

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import (
+    MisfitWarning,
     check_choice,
     check_count,
     check_flag,
@@ -21,32 +22,43 @@ from .._checks import (
     make_rng,
     seed_sequence,
     warn,
+    with_defaults,
 )
 from ..inference._convergence import disagreement, fit_alike
+from ..inference._misfit import find_misfit
 from ..inference._sampling import Draws, RunOptions, sample_posterior
 from ..inference.targets._base import Target
 from ..inputs._fingerprint import fingerprint
+from ..inputs._schema import Schema, build_frame, read_schema
 from ..inputs._structure import (
     Layout,
     Rows,
     check_future_exposure,
     feature_parameter,
+    modelled_columns,
     read_rows,
     restore_columns,
     structure_columns,
 )
 from ..inputs._tables import fill_gaps
+from ..likelihoods import Mixed
 from ..likelihoods._base import Data, Likelihood
 from ..likelihoods._names import make_likelihood
 from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from ..posterior._predictor import Predictor
 from . import _saving
+from ._columns import choose_likelihood, describe_columns
 from ._docs import EXPOSURE, FUTURE_EXPOSURE
 from ._keywords import KeywordsMixin, takes_structure
 
 # Each kind of row structure that an estimator takes, with its values or None.
 Structure = dict[str, Any]
+
+
+def _cell_kind(likelihood: Likelihood) -> bool | None:
+    """Tell whether its cells are symbols or numbers; None if each column has its own kind."""
+    return None if isinstance(likelihood, Mixed) else likelihood._takes_symbols
 
 
 class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
@@ -55,6 +67,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     _keywords: ClassVar = {"exposure": EXPOSURE}
     _future_keywords: ClassVar = {"exposure": FUTURE_EXPOSURE}
     _columns_share_clusters: ClassVar[bool] = True
+    _real_likelihood: ClassVar[str] = "gaussian"  # what "auto" gives to measurements
 
     n_components: int | None
     likelihood: str | Likelihood
@@ -69,6 +82,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     verbose: bool | int
 
     labels_: Array
+    posterior_: Posterior
+    likelihood_: Likelihood
+    _schema: Schema | None
     _layout: Layout
     _likelihood: Any
     _draws: Draws
@@ -96,12 +112,14 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
         # Check the input.
         options = new._run_options()
-        values, structure = new._read_training_rows(X, y, structure)
+        given = new._read_training_rows(X, y, structure)
+        values, structure = new._rows_to_fit(*given)
 
         # Build the model.
+        values = new._settle_likelihood(values, structure)
         new._bind(values, structure)
         target = new._build_target(new._encode(values, structure))
-        model = (target.definition(), new._make_likelihood(), self.covariance_type, self.n_chains)
+        model = (target.definition(), new.likelihood_, self.covariance_type, self.n_chains)
         new._fingerprint = fingerprint((values, structure, model))
 
         # Run the chains.
@@ -115,6 +133,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
         # Summarise.
         new._summarise(target)
+        if misfit := find_misfit(target, draws.posterior, values, structure["exposure"]):
+            warn(misfit, MisfitWarning)
+        new._extend_to(*given, target)
         problem = disagreement(draws.posterior.trace)
         new.converged_, new._format_version = problem is None, _saving.FORMAT_VERSION
         # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
@@ -148,28 +169,53 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         thin, n_jobs = check_count(self.thin, "thin"), check_jobs(self.n_jobs)
         return RunOptions(n_warmup, n_draws, thin, seeds, n_jobs, title)
 
-    def _make_likelihood(self) -> Likelihood:
-        return make_likelihood(self.likelihood)
+    def _make_likelihood(self) -> Likelihood | None:
+        """Return the likelihood that the user named; None for "auto"."""
+        return None if is_auto(self.likelihood) else make_likelihood(self.likelihood)
 
     def _covariance_types(self, likelihood: Likelihood) -> tuple[str, ...]:
         return likelihood._covariance_types
 
     def _read_training_rows(self, X: Any, y: Any, keywords: Structure) -> tuple[Array, Structure]:
         """Check the rows, split off their structure, and record where in X that was."""
-        symbols, self._response_names = self._make_likelihood()._takes_symbols, None
+        given, self._response_names = self._make_likelihood(), None
+        symbols = None if given is None else _cell_kind(given)
         values, structure, self._layout = read_rows(self, X, keywords, None, symbols)
+        self._schema = read_schema(X)
         return values, structure
+
+    def _rows_to_fit(self, values: Array, structure: Structure) -> tuple[Array, Structure]:
+        """Choose among the given rows."""
+        return values, structure
+
+    def _extend_to(self, values: Array, structure: Structure, target: Any) -> None:
+        """Make the fitted attributes describe all the given rows."""
+
+    def _choose_likelihood(self, values: Array, structure: Structure, quiet: bool) -> Likelihood:
+        columns = describe_columns(modelled_columns(self, self._layout), self._schema)
+        given, exposed = self._make_likelihood(), structure["exposure"] is not None
+        return choose_likelihood(given, values, columns, self._real_likelihood, exposed, quiet)
+
+    def _settle_likelihood(self, values: Array, structure: Structure) -> Array:
+        """Set `likelihood_`; return the values as that reads them."""
+        self.likelihood_ = self._choose_likelihood(values, structure, quiet=False)
+        numbers = _cell_kind(self.likelihood_) is False  # they may have come as text
+        return values.astype(float, copy=False) if numbers else values
 
     def _bind(self, values: Array, structure: Structure) -> None:
         """Fix from the training rows how all rows are encoded, and the likelihood's priors."""
-        likelihood = self._likelihood = self._make_likelihood()
+        likelihood = self._likelihood = clone(self.likelihood_)
+        likelihood._titles = self._titles
         name = type(likelihood).__name__
         # The default stands for "whatever this likelihood has".
         choices = dict.fromkeys(("full", *self._covariance_types(likelihood)))
+        if is_auto(self.likelihood):  # a search over these must not depend on the columns
+            choices = dict.fromkeys(Mixed._covariance_types)
         check_choice(self.covariance_type, f"With the {name} likelihood, covariance_type", choices)
         if structure["exposure"] is not None and not likelihood._takes_exposure:
             raise ValueError(
-                f"The {name} likelihood has no exposure. Drop it, or use likelihood='poisson'."
+                f"The {name} likelihood has no exposure. Drop it, or model counts with "
+                "'poisson' or 'negative-binomial'."
             )
         if likelihood._takes_covariates and "index" not in structure:
             raise ValueError(
@@ -190,10 +236,18 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         width = self.n_features_in_ - len(structure_columns(self._layout))
         return self._arrange(Data(np.full((n, width), np.nan), structure["exposure"]), structure)
 
+    @property
+    def _titles(self) -> list[Any]:
+        return [title for title, _ in modelled_columns(self, self._layout)]
+
+    @property
+    def _cell_kind(self) -> bool | None:
+        return _cell_kind(self._likelihood)
+
     def _read_values(self, X: Any, keywords: Structure) -> tuple[Array, Structure]:
         """Check rows for a fitted model, and split off their structure."""
         check_is_fitted(self)
-        return read_rows(self, X, keywords, self._layout, self._likelihood._takes_symbols)[:2]
+        return read_rows(self, X, keywords, self._layout, self._cell_kind)[:2]
 
     def _read(self, X: Any, keywords: Structure) -> Any:
         return self._encode(*self._read_values(X, keywords))
@@ -220,7 +274,10 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         if not same or new._likelihood._takes_counts != self._likelihood._takes_counts:
             return None
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of new symbols
-            return self._guess_labels(values, structure)
+            try:
+                return self._guess_labels(values, structure)
+            except ValueError:  # the new columns or places are not of this fit's kinds
+                return None
 
     def _prior_parameters(self) -> dict[str, Any]:
         """Return parameters that keep the prior on partitions, but model columns of counts."""
@@ -233,6 +290,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         blank = np.full((n, 1 if self._columns_share_clusters else width), np.nan)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the fit gave them
             rows = model._read_training_rows(blank, None, structure | {"exposure": None})
+            model._settle_likelihood(*rows)
             model._bind(*rows)
             target = model._build_target(model._encode(*rows))
             return sample_posterior(target, model._run_options()).posterior
@@ -243,6 +301,20 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
             return self._response_names
         return np.delete(self.feature_names_in_, structure_columns(self._layout)).tolist()
 
+    def _as_given(self, values: Array, structure: Structure, as_frame: Any, X: Any = None) -> Any:
+        """Return modelled values with any columns of structure, in a frame if that is wanted."""
+        table = restore_columns(values, structure, self._layout)
+        schema = self._schema if X is None else read_schema(X)
+        if as_frame is None:
+            mixed = isinstance(self._likelihood, Mixed)
+            as_frame = (
+                schema and mixed and (self._likelihood._has_text or not is_auto(self.likelihood))
+            )
+        elif check_flag(as_frame, "as_frame") and schema is None:
+            whose = "The fit's X was" if X is None else "X is"
+            raise ValueError(f"{whose} no data frame, so as_frame has no columns to keep. Drop it.")
+        return build_frame(table, schema, X) if as_frame and schema else table
+
     def _rng(self, random_state: Seed) -> Rng:
         return make_rng(self.random_state if random_state is None else random_state)
 
@@ -251,9 +323,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         tags.input_tags.allow_nan = True
         try:
             likelihood = make_likelihood(self.likelihood)
-        except ValueError:  # tags must not raise; fit will
+        except ValueError:  # it is "auto", or fit will raise
             return tags
-        tags.input_tags.positive_only = likelihood._takes_counts
+        tags.input_tags.positive_only = tags.input_tags.sparse = likelihood._takes_counts
         tags.input_tags.string = tags.input_tags.categorical = likelihood._takes_symbols
         return tags
 
@@ -264,15 +336,23 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         return _saving.pack(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(_saving.unpack(state))
+        super().__setstate__(with_defaults(type(self), _saving.unpack(state)))
 
     @property
     def categories_(self) -> list[Array]:
-        """Each modelled column's symbols, in the order of `means_`, if the rows are symbols."""
+        """Each modelled column's symbols, if any column has some."""
         check_is_fitted(self)
-        if not self._likelihood._takes_symbols:
-            raise AttributeError("Only a fit with the categorical likelihood has categories_.")
-        return [np.fromiter(column, dtype=object) for column in self._likelihood._symbols]
+        if not any(symbols := getattr(self._likelihood, "_symbols", [])):
+            raise AttributeError("Only a fit with a categorical likelihood has categories_.")
+        return [np.fromiter(column, dtype=object) for column in symbols]
+
+    @property
+    def mean_names_(self) -> list[str]:
+        """What each column of `means_` is: a column's name, or "name=symbol" for a probability."""
+        check_is_fitted(self)
+        names = self._modelled_names() or [f"x{j}" for _, j in modelled_columns(self, self._layout)]
+        entries = zip(names, self._likelihood._mean_entries(len(names)), strict=True)
+        return [name if x is None else f"{name}={x}" for name, own in entries for x in own]
 
     @takes_structure
     def fit_predict(self, X: ArrayLike, y: Any = None, *, structure: Structure) -> Array:
@@ -364,8 +444,13 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
     @takes_structure
     def sample(
-        self, n_samples: int = 1, random_state: Seed = None, *, future: Structure
-    ) -> tuple[Array, Array]:
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        future: Structure,
+        as_frame: bool | None = None,
+    ) -> tuple[Any, Array]:
         """Draw rows from the fitted model.{note}
 
         Parameters
@@ -375,10 +460,13 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         random_state : int, RandomState or Generator, default=None
             Source of randomness; None takes the estimator's.
         {entries}
+        as_frame : bool, default=None
+            Whether to return a data frame with the names and types of the fit's. None does so if
+            that had text under ``likelihood="auto"``, or the likelihood was given as ``Mixed``.
 
         Returns
         -------
-        X : ndarray of shape (n_samples, n_features)
+        X : ndarray or data frame of shape (n_samples, n_features)
             The rows, not sorted by cluster.
         labels : ndarray of shape (n_samples,)
             Their clusters.
@@ -387,12 +475,18 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         n, rng = check_count(n_samples, "n_samples"), self._rng(random_state)
         structure = self._future_structure(rng, n, future)
         values, labels = self._predictor().sample(rng, self._blank(n, structure))
-        return restore_columns(self._likelihood._decode(values), structure, self._layout), labels
+        return self._as_given(self._likelihood._decode(values), structure, as_frame), labels
 
     @takes_structure
     def impute(
-        self, X: ArrayLike, *, draw: bool = False, random_state: Seed = None, structure: Structure
-    ) -> Array:
+        self,
+        X: ArrayLike,
+        *,
+        draw: bool = False,
+        random_state: Seed = None,
+        structure: Structure,
+        as_frame: bool | None = None,
+    ) -> Any:
         """Fill the missing cells from the posterior predictive, given the others.{note}
 
         Parameters
@@ -403,14 +497,17 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
             False fills in the mean, or the most probable symbol. True fills in a draw.
         random_state : int, RandomState or Generator, default=None
             Source of randomness for draws; None takes the estimator's.
+        as_frame : bool, default=None
+            Whether to return a data frame like `X`, in which integer columns are rounded. None
+            decides as in :meth:`sample`.
 
         Returns
         -------
-        ndarray of shape (n_samples, n_features)
-            `X` with no cell missing.
+        ndarray or data frame of shape (n_samples, n_features)
+            `X` with no modelled cell missing.
         """
         values, structure = self._read_values(X, structure)
         rng = self._rng(random_state) if check_flag(draw, "draw") else None
         guesses = self._predictor().complete(self._encode(values, structure), rng)
         filled = fill_gaps(values, self._likelihood._decode(guesses))
-        return restore_columns(filled, structure, self._layout)
+        return self._as_given(filled, structure, as_frame, X)

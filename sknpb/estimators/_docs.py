@@ -5,7 +5,7 @@ from typing import TypeVar
 T = TypeVar("T", bound=type)
 
 EXPOSURE = """exposure : array-like of shape (n_samples,), default=None
-            With the Poisson likelihood, what each row's rates are multiplied by."""
+            For counts, what each row's rates are multiplied by."""
 FUTURE_EXPOSURE = """exposure : float or array-like of shape (n_samples,), default=None
             Needed if the fit had exposure, as a keyword or as a column."""
 
@@ -41,15 +41,30 @@ _PARTS = {
     "latent_choices": """What varies: the mean ("gaussian-location", or just "gaussian"),
         the variance ("gaussian-scale") or a rate ("poisson"); or an object of one of those classes.
         Its prior is the base measure. Each column has its own copy.""",
-    "common_parameters": """likelihood : str or likelihood, default="gaussian"
+    "common_parameters": """likelihood : str or likelihood, default="auto"
         {likelihood_choices}
-    {other_parameters}""",
-    "likelihood_choices": """The distribution within a cluster: "gaussian", "student-t",
-        "gaussian-location", "gaussian-scale", "poisson", "categorical", "multinomial", or an object
-        from :mod:`sknpb.likelihoods`.""",
-    "other_parameters": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
-        As in ``GaussianMixture``, for the Gaussian and Student-t likelihoods.
+    {covariance_type}
+    {clusters}
+    repeats : {"auto", "copies", "independent"}, default="auto"
+        What equal rows are, and so what a ``sample_weight`` is. Copies add to their cluster's
+        weight, and say nothing of its shape or existence. Independent repeats count in full, as
+        rounded or discrete rows should. "auto" takes them as copies where chance cannot explain
+        them, unless the likelihood's scale is fixed.
     {run_parameters}""",
+    "likelihood_choices": """The distribution within a cluster: "gaussian", "student-t",
+        "gaussian-location", "gaussian-scale", "poisson", "negative-binomial", "bernoulli",
+        "categorical", "multinomial", or an object from :mod:`sknpb.likelihoods`. "auto" picks one
+        for each column, by its values.""",
+    "other_parameters": """{covariance_type}
+    {run_parameters}""",
+    "covariance_type": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
+        As in ``GaussianMixture``, for the Gaussian and Student-t likelihoods.""",
+    "clusters": """clusters : {"auto", "modes", "components"}, default="auto"
+        What `labels_` names. "modes" joins components unless the density has a credible valley
+        between them. "auto" also keeps apart those that overlap, if the draws agree on their
+        border. "components" joins none. The posterior is the same for all.""",
+    "repeats_attribute": """repeats_ : {"copies", "independent"}
+        Whether any equal rows were taken as copies.""",
     "latent_covariance": """covariance_type : {"full", "diag"}, default="full"
         Both mean the same here, since each column has its own likelihood.""",
     "run_parameters": """exposure_feature : str or int, default=None
@@ -75,8 +90,8 @@ _PARTS = {
         Show a progress bar.""",
     "mixture_attributes": """labels_ : ndarray of shape (n_samples,)
         The clusters of the training rows, numbered by increasing mean of the first column, then
-        of the next. They summarise the posterior: tiny components are absorbed, and those that
-        form one connected mass are joined.
+        of the next. They summarise the posterior as `clusters` says. Outliers go to the most
+        probable cluster.
     n_clusters_ : int
         Number of clusters in `labels_`. For the posterior of the number of components, see
         ``posterior_.n_clusters``.
@@ -90,9 +105,13 @@ _PARTS = {
         Covariance of each cluster, in ``GaussianMixture``'s shape for `covariance_type`.
     precisions_ : ndarray
         Inverses of `covariances_`.
+    mean_names_ : list of str
+        What each column of `means_` is. A column of text has one for each symbol's probability.
     categories_ : list of ndarray
-        With the categorical likelihood, each column's symbols, in the order of `means_`.""",
-    "run_attributes": """posterior_ : :class:`sknpb.posterior.Posterior`
+        If any column holds symbols, each column's symbols.""",
+    "run_attributes": """likelihood_ : likelihood
+        What `likelihood` came to. Passing it as `likelihood` gives the same model.
+    posterior_ : :class:`sknpb.posterior.Posterior`
         The draws, their diagnostics and their summaries.
     converged_ : bool
         Whether R-hat is at most 1.1 for the log likelihood and the number of clusters.

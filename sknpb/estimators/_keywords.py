@@ -27,6 +27,8 @@ def _specialise(template: Callable[..., Any], cls: type["KeywordsMixin"]) -> Cal
     signature = inspect.signature(template)
     slot = "future" if "future" in signature.parameters else "structure"
     keywords = cls._future_keywords if slot == "future" else cls._keywords
+    if template.__name__.startswith("fit"):
+        keywords = keywords | cls._fit_keywords
     kind, parameters = inspect.Parameter.KEYWORD_ONLY, list(signature.parameters.values())
     place = list(signature.parameters).index(slot)
     added = {x: inspect.Parameter(x, kind, default=None, annotation=Rows) for x in keywords}
@@ -62,6 +64,7 @@ class KeywordsMixin:
 
     _keywords: ClassVar[dict[str, str]]  # each with its entry in a docstring
     _future_keywords: ClassVar[dict[str, str]]  # for rows to come, which have no X
+    _fit_keywords: ClassVar[dict[str, str]] = {}  # for the training rows alone
     _notes: ClassVar[dict[str, str]] = {}  # by method
     _unrouted: ClassVar[tuple[str, ...]] = ()  # keywords that it accepts but has no use for
 

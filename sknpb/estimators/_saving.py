@@ -5,16 +5,17 @@ from typing import Any
 from .._compatibility import MIGRATIONS
 from ..inference._sampling import Draws
 from ..inputs._placement import Placement
+from ..inputs._schema import Schema
 from ..likelihoods._columnwise import Columnwise
 
 # Raise it, and add a migration, whenever the fitted state changes its names or its meaning.
 FORMAT_VERSION = 2
-_RECORDS: dict[str, Any] = {"_draws": Draws, "_placement": Placement}
+_RECORDS: dict[str, Any] = {"_draws": Draws, "_placement": Placement, "_schema": Schema}
 
 
 def pack(state: dict[str, Any]) -> dict[str, Any]:
     """Turn the private classes in an estimator's state into dicts and lists."""
-    plain = {name: state[name]._asdict() for name in _RECORDS if name in state}
+    plain = {name: state[name]._asdict() for name in _RECORDS if state.get(name)}
     if isinstance(state.get("_likelihood"), Columnwise):
         plain["_likelihood"] = state["_likelihood"].parts
     return state | plain
@@ -29,7 +30,7 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
         )
     for older in range(version, FORMAT_VERSION):
         state = MIGRATIONS[older](state) | {"_format_version": older + 1}
-    built = {name: record(**state[name]) for name, record in _RECORDS.items() if name in state}
+    built = {name: record(**state[name]) for name, record in _RECORDS.items() if state.get(name)}
     if isinstance(state.get("_likelihood"), list):
         built["_likelihood"] = Columnwise(state["_likelihood"])
     return state | built

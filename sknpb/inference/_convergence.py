@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..numerics._types import Array
 from ..posterior._diagnostics import r_hat
 
@@ -33,3 +35,10 @@ def disagreement(
 def fit_alike(trace: dict[str, Array]) -> bool:
     """Tell whether the chains fit the data about equally well, in the same mode or not."""
     return r_hat(trace["log_likelihood"], ranks=False) <= _OVERLAP_LIMIT
+
+
+def leading_chains(trace: dict[str, Array]) -> Array:
+    """List the chains that fit the data about as well as the best one."""
+    fits = trace["log_likelihood"]
+    means, reach = fits.mean(axis=1), 2 * _OVERLAP_LIMIT * fits.std(axis=1).max()
+    return np.flatnonzero(means >= means.max() - (reach or np.inf))

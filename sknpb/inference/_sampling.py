@@ -12,7 +12,7 @@ from ..posterior import Posterior
 from ..processes._moments import MOST_LEVELS
 from . import _run_length
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
-from ._convergence import fit_alike
+from ._convergence import fit_alike, leading_chains
 from .targets._base import Target
 from .targets._truncated import TruncatedTarget
 
@@ -44,6 +44,12 @@ class Draws(NamedTuple):
     def pooled(self) -> list[tuple[Array, ...]]:
         """List the predictives of all chains."""
         return [parts for chain in self.predictives for parts in chain]
+
+    def leading(self) -> tuple[Array, list[tuple[Array, ...]]]:
+        """Return the labels and the predictives of all chains but any far below the best."""
+        chains, labels = leading_chains(self.posterior.trace), self.posterior.labels
+        labels = labels if len(chains) == len(labels) else labels[chains]
+        return labels.reshape(-1, labels.shape[2]), [x for j in chains for x in self.predictives[j]]
 
     def best_chain(self) -> int:
         """Return the chain that fits the rows best."""

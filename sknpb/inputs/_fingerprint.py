@@ -29,7 +29,7 @@ def _pieces(value: Any) -> Iterator[Any]:
     elif sparse.issparse(value):
         value = (value.shape, *sparse.find(value))
     elif isinstance(value, dict):
-        value = sorted(value.items())
+        value = sorted(value.items(), key=lambda item: str(item[0]))
     elif hasattr(value, "__array__") and not isinstance(value, np.generic):
         value = np.asarray(value)
         if value.dtype.kind in "biuf":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
@@ -13,7 +14,7 @@ from sklearn.utils.validation import validate_data
 from .._index import check_index
 from .._labels import check_groups
 from ..numerics._types import Array
-from ._tables import as_numbers, as_symbols, as_table, take_columns
+from ._tables import as_cells, as_numbers, as_sparse_counts, as_symbols, as_table, take_columns
 
 # Each kind of structure maps to its columns in X, to KEYWORD, or to None if the fit had none.
 Source = tuple[int, ...] | str | None
@@ -128,7 +129,11 @@ def resolve_keyword(name: str, source: Source, value: Any) -> None:
 
 
 def split_table(
-    estimator: BaseEstimator, X: Any, keywords: dict[str, Any], layout: Layout | None, symbols: bool
+    estimator: BaseEstimator,
+    X: Any,
+    keywords: dict[str, Any],
+    layout: Layout | None,
+    symbols: bool | None,
 ) -> tuple[Any, dict[str, Any], Layout]:
     """Split the structure off X; return any other columns, the structure and where it was.
 
@@ -161,17 +166,31 @@ def split_table(
 
 
 def read_rows(
-    estimator: BaseEstimator, X: Any, keywords: dict[str, Any], layout: Layout | None, symbols: bool
+    estimator: BaseEstimator,
+    X: Any,
+    keywords: dict[str, Any],
+    layout: Layout | None,
+    symbols: bool | None,
 ) -> tuple[Array, dict[str, Any], Layout]:
     """Like `split_table`, and check the other columns as the rows to model."""
     table, structure, layout = split_table(estimator, X, keywords, layout, symbols)
     if table is None:
         raise ValueError("X has no column besides its row structure. Add the columns to model.")
+    if sparse.issparse(table):
+        return as_sparse_counts(table), structure, layout
     if symbols:
         return as_symbols(table), structure, layout
-    titles = getattr(estimator, "feature_names_in_", range(estimator.n_features_in_))
-    titles = np.delete(titles, structure_columns(layout)).tolist()
+    titles = [title for title, _ in modelled_columns(estimator, layout)]
+    if symbols is None:
+        return as_cells(estimator, table, titles), structure, layout
     return as_numbers(estimator, table, "X", titles), structure, layout
+
+
+def modelled_columns(estimator: BaseEstimator, layout: Layout) -> list[tuple[Any, int]]:
+    """Return the title and the place in X of each column that is not row structure."""
+    titles = list(getattr(estimator, "feature_names_in_", range(estimator.n_features_in_)))
+    taken = structure_columns(layout)
+    return [(title, j) for j, title in enumerate(titles) if j not in taken]
 
 
 def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) -> Array:
@@ -184,6 +203,9 @@ def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) ->
         for j, column in enumerate(source if isinstance(source, tuple) else ())
     }
     for column, part in sorted(columns.items()):
+        if sparse.issparse(values):
+            values = sparse.hstack([values[:, :column], part[:, None], values[:, column:]], "csr")
+            continue
         numeric = values.dtype.kind in "iuf" and part.dtype.kind in "iuf"
         if numeric and part.dtype.kind != "f" and np.abs(part).max() > 2**53:
             numeric = False  # as floats, such labels would run together

@@ -1,15 +1,18 @@
 """From arrays, lists and data frames to tables of numbers or symbols, and back."""
 
 import datetime
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
 from .._checks import missing_as_nan
 from .._frames import as_frame, frame_columns
 from .._index import unmasked
+from ..likelihoods._base import SparseCounts
 from ..numerics._types import Array
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -22,8 +25,14 @@ def _refuse_ragged(rows: Any, name: str) -> None:
             raise ValueError(f"The rows of {name} differ in length. Pad the short ones with NaN.")
 
 
-def as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
-    """Return a data frame as it is, and anything else as a two-dimensional array."""
+def as_table(estimator: BaseEstimator, X: Any, symbols: bool | None) -> Any:
+    """Return a data frame as it is, and anything else as a two-dimensional array.
+
+    `symbols` says whether its cells are symbols or numbers. None allows both.
+    """
+    if sparse.issparse(X) and X.ndim == 2 and min(X.shape) > 0:
+        return SparseCounts(X)
+    symbols = symbols is not False
     floats = type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind == "f"
     if (floats or as_frame(X) is not None) and min(X.shape) > 0:
         return X
@@ -39,6 +48,8 @@ def as_table(estimator: BaseEstimator, X: Any, symbols: bool) -> Any:
 
 def take_columns(table: Any, places: int | list[int]) -> Any:
     """Select from an array or a data frame, by position."""
+    if sparse.issparse(table) and isinstance(places, int):
+        return table[:, [places]].toarray()[:, 0]
     frame = as_frame(table)
     return table[:, places] if frame is None else frame[:, places].to_native()
 
@@ -107,9 +118,48 @@ def as_numbers(estimator: BaseEstimator, table: Any, name: str, titles: list[Any
         if "convert" in str(error):
             raise ValueError(
                 f"{name} must hold numbers, but {error}. Drop or encode the text columns, or use "
-                "a mixture with likelihood='categorical'."
+                "a mixture with likelihood='auto' or likelihood='categorical'."
             ) from None
         raise
+
+
+def as_sparse_counts(table: Any) -> Any:
+    """Return a copy in floats, with each cell stored once at most and no zero stored."""
+    counts = SparseCounts(table.astype(float))
+    counts.sum_duplicates()
+    counts.eliminate_zeros()
+    if not np.isfinite(counts.data).all():
+        raise ValueError(
+            "A sparse X cannot hold NaN or infinity. Fill those cells, or pass a dense array."
+        )
+    return counts
+
+
+def _numbers_or_text(column: Array) -> Array:
+    """Convert a column to floats, unless it holds text or other symbols."""
+    if column.dtype == object and any(issubclass(x, str | bytes) for x in set(map(type, column))):
+        return column
+    try:
+        return column.astype(float)
+    except (TypeError, ValueError):
+        if all(isinstance(cell, Hashable) for cell in column):
+            return column
+        raise
+
+
+def as_cells(estimator: BaseEstimator, table: Any, titles: list[Any]) -> Array:
+    """Like `as_numbers`, but return objects if some columns hold symbols. Gaps are NaN."""
+    frame = as_frame(table)
+    given = frame_columns(frame) if frame is not None else table.T
+    if not any(column.dtype.kind in "OUST" for column in given):
+        return as_numbers(estimator, table, "X", titles)
+    columns = [
+        _numbers_or_text(_numeric_column(column, f"Column {title!r} of X"))
+        for title, column in zip(titles, given, strict=True)
+    ]
+    if numeric := [column for column in columns if column.dtype != object]:
+        as_numbers(estimator, np.column_stack(numeric), "X", [])  # refuses infinity
+    return np.column_stack(columns)
 
 
 def check_targets(estimator: BaseEstimator, y: Any, n: int) -> Array:
@@ -129,6 +179,8 @@ def check_targets(estimator: BaseEstimator, y: Any, n: int) -> Array:
 
 def fill_gaps(values: Array, guesses: Array) -> Array:
     """Return a copy of the user's values with guesses in the empty cells. Unknown symbols stay."""
+    if sparse.issparse(values):
+        return sparse.csr_array(values)
     filled = values.astype(object if values.dtype.kind in "US" else values.dtype)
     cells = missing_as_nan(filled) if filled.dtype == object else filled
     if (missing := cells != cells).any():

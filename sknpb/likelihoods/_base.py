@@ -5,28 +5,45 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
+from sklearn.utils.extmath import randomized_svd
 
-from .._checks import check_hyperprior, check_number, is_auto
+from .._checks import check_hyperprior, check_number, is_auto, with_defaults
 from ..numerics._types import Array, Rng
 
 FIXED = (0.0, 0.0)  # stands for the prior of a hyperparameter that is not learned
 # A predictive that rests on this many rows stands for known parameters, and the second for zero.
 CERTAIN, ALL_BUT_ZERO = 1e15, 1e-300
+_SPARSE_FEATURES = 50
+
+
+class SparseCounts(sparse.csr_array):
+    """Rows of counts with no gaps. Like an array, and unlike its base, it has a length."""
+
+    def __len__(self) -> int:
+        return self.shape[0]
 
 
 class Data(NamedTuple):
     """Encoded rows."""
 
-    values: Array  # (n, d) C-ordered floats, NaN where missing
+    values: Array  # (n, d) C-ordered floats, NaN where missing; or `SparseCounts`
     exposure: Array | None = None
     groups: Array | None = None  # numbers from 0, which no likelihood reads
     points: Array | None = None  # (n, q), the index as numbers
     log_coding: Array | None = None  # each row's log probability of what `values` leave out
+    weights: Array | None = None  # what each row counts for in the clusters' weights; mean 1
 
     def take(self, index: Any) -> "Data":
         """Select rows."""
         return Data(self.values[index], *(None if x is None else x[index] for x in self[1:]))
+
+    def gaps(self) -> Array:
+        """Return the share of each row's cells that are missing."""
+        if sparse.issparse(self.values):
+            return np.zeros(len(self.values))
+        return np.isnan(self.values).mean(axis=1)
 
 
 class Marginals(NamedTuple):
@@ -48,22 +65,17 @@ class FixedAtom(NamedTuple):
             raise ValueError(f"The {name} likelihood has no use for spike_covariance. Remove it.")
 
 
-def check_counts(X: Array, name: str) -> None:
-    """Refuse anything but non-negative whole numbers and NaN."""
-    bad = (X < 0) | (X > 2**53) | (np.floor(X) < X)
-    if bad.any():
-        row, column = np.argwhere(bad)[0]
-        kind = "Negative values in data" if X[row, column] < 0 else "Bad counts"
-        raise ValueError(
-            f"{kind}: {name} needs non-negative whole numbers, but row {row}, column {column} is "
-            f"{X[row, column]:g}. Pass raw counts, or use likelihood='gaussian' for measurements."
-        )
-
-
 def column_means(values: Array, empty: float = 0.0) -> Array:
     """Average each column over its observed cells."""
     count = (~np.isnan(values)).sum(axis=0)
     return np.where(count > 0, np.nansum(values, axis=0) / np.maximum(count, 1), empty)
+
+
+def leading_directions(roots: Any) -> Array:
+    """Return dense coordinates that keep most of the distances between sparse rows."""
+    width = min(_SPARSE_FEATURES, *roots.shape)
+    left, lengths, _ = randomized_svd(sparse.csr_array(roots), width, random_state=0)
+    return left * lengths
 
 
 class Likelihood(BaseEstimator, ABC):
@@ -76,13 +88,21 @@ class Likelihood(BaseEstimator, ABC):
     # The strings that stand for this class, each with the arguments that it implies.
     _names: ClassVar[dict[str, dict[str, Any]]] = {}
     _covariance_types: ClassVar[tuple[str, ...]] = ("diag",)
-    _takes_exposure: ClassVar[bool] = False
-    _is_numeric: ClassVar[bool] = True  # whether each column has a law on numbers of its own
     _ordered: ClassVar[Any] = None  # its class in ``_ordered``, if its atoms can be put in order
     _takes_covariates: ClassVar[bool] = False
+    # These may depend on the parameters.
+    _is_columnwise = False  # whether the columns are independent within a cluster
+    _takes_exposure = False
+    _is_numeric = True  # whether each column has a law on numbers of its own
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
-    _exact_predictive: ClassVar[bool] = True
-    _expects_outliers: ClassVar[bool] = False
+    _exact_predictive = True
+    _expects_outliers = False
+
+    _start: Any  # the first value of `shared`
+    _titles: list[Any] | None = None  # what messages call the columns; None numbers them
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_defaults(type(self), state))
 
     @property
     def _takes_symbols(self) -> bool:
@@ -101,6 +121,39 @@ class Likelihood(BaseEstimator, ABC):
     def _shares_spread(self) -> bool:
         """Whether all clusters have one variance, so that joining two changes the others."""
         return False
+
+    @property
+    def _has_matrices(self) -> bool:
+        """Whether `_moments` gives covariance matrices, rather than variances."""
+        return False
+
+    @property
+    def _is_fixed(self) -> bool:
+        """Whether the user has fixed the prior's scale, and so asks for a textbook model."""
+        names = ("covariance_prior", "noise_variance", "rate", "concentration")
+        return any(not (x is None or is_auto(x)) for x in map(self.get_params(False).get, names))
+
+    def _title(self, column: int) -> str:
+        return repr(int(column) if self._titles is None else self._titles[column])
+
+    def _check_counts(self, X: Any, name: str) -> None:
+        """Refuse anything but non-negative whole numbers and NaN."""
+        cells = X.data if sparse.issparse(X) else X
+        if (bad := (cells < 0) | (cells > 2**53) | (np.floor(cells) < cells)).any():
+            places = [x[bad] for x in X.tocoo().coords] if sparse.issparse(X) else np.nonzero(bad)
+            (row, column), value = (x[0] for x in places), cells[bad][0]
+            kind = "Negative values in data" if value < 0 else "Bad counts"
+            raise ValueError(
+                f"{kind}: {name} needs non-negative whole numbers, but row {row}, column "
+                f"{self._title(column)} is {value:g}. Pass raw counts, or use "
+                "likelihood='gaussian' for measurements."
+            )
+
+    def _first_shared(self, room: Array | None) -> Array:
+        """Return ``shared`` as a chain begins, in `room` if there is any."""
+        room = np.empty(np.size(self._start)) if room is None else room
+        room[:] = self._start
+        return room
 
     def _hyperparameter(
         self, name: str, start: float, prior: tuple[float, float], low: float = 0.0
@@ -133,15 +186,18 @@ class Likelihood(BaseEstimator, ABC):
 
     def _log_offset(self, data: Data) -> Array:
         """Return what turns the log density of encoded values into that of new rows as given."""
-        return self._log_jacobian(data) if data.log_coding is None else data.log_coding
+        return self._log_jacobian(data) + (0.0 if data.log_coding is None else data.log_coding)
 
     @abstractmethod
     def _rows(self, data: Data) -> Any:
         """Build the tuple that ``log_densities`` takes."""
 
     @abstractmethod
-    def _model(self, data: Data) -> Any:
-        """Build the tuple that the other kernels take. It has scratch space, so one per chain."""
+    def _model(self, data: Data, room: Array | None = None) -> Any:
+        """Build the tuple that the other kernels take. It has scratch space, so one per chain.
+
+        Its ``shared`` is `room`, if that is given.
+        """
 
     @abstractmethod
     def _traced(self) -> dict[str, tuple[int, float]]:
@@ -151,6 +207,10 @@ class Likelihood(BaseEstimator, ABC):
     def _n_parameters(self) -> int:
         """Count the free parameters of one cluster."""
 
+    def _n_shared_parameters(self) -> int:
+        """Count those of a fitted mixture's density that all clusters share."""
+        return 0
+
     @abstractmethod
     def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
         """Check a user's atom, and lay it out as drawn parameters or as a predictive."""
@@ -159,13 +219,17 @@ class Likelihood(BaseEstimator, ABC):
         """Return the nearest ``shared`` under which `summarise_atom` predicts exactly."""
         return shared
 
-    def _separation(self, atoms: Array, sizes: Array, shared: Array) -> float:
-        """Say how many standard deviations apart two clusters are; infinite with no such notion."""
-        return np.inf
-
     @abstractmethod
     def _features(self, data: Data) -> Array:
         """Return complete coordinates in which distance means something, to start and to sort."""
+
+    def _coordinates(self, data: Data) -> tuple[Array, Array]:
+        """Return coordinates in which to look for valleys, and the column of symbols of each.
+
+        That is -1 for a coordinate that stands for a number.
+        """
+        features = self._features(data)
+        return features, np.full(features.shape[1], -1)
 
     @abstractmethod
     def _expect(self, data: Data, atom: Array) -> Array:
@@ -182,6 +246,14 @@ class Likelihood(BaseEstimator, ABC):
     @abstractmethod
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
         """Return means, covariances and precisions in the user's units."""
+
+    def _mean_entries(self, width: int) -> list[list[Any]]:
+        """List each column's entries in ``means_``: its symbols, or None for its mean."""
+        return [[None]] * width
+
+    def _by_kind(self, width: int) -> list[tuple["Likelihood", Array]]:
+        """Pair each likelihood of one kind that this is made of with its columns."""
+        return [(self, np.arange(width))]
 
     def _full_covariances(self, atoms: Array) -> Array:
         """Return a covariance matrix for each atom, whatever their structure."""

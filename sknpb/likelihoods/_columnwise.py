@@ -11,7 +11,7 @@ from ._base import Data, Likelihood
 class Columnwise:
     """It encodes and decodes as a likelihood does, but the columns share no parameter or scale."""
 
-    _takes_symbols, _takes_covariates, _is_numeric = False, False, True
+    _takes_symbols, _takes_covariates, _has_matrices, _is_numeric = False, False, False, True
 
     def __init__(self, parts: list[Likelihood]) -> None:
         self.parts = parts
@@ -32,6 +32,12 @@ class Columnwise:
         return [
             (part, data._replace(values=data.values[:, [j]])) for j, part in enumerate(self.parts)
         ]
+
+    def _mean_entries(self, width: int) -> list[list[None]]:
+        return [[None]] * width
+
+    def _by_kind(self, width: int) -> list[tuple[Likelihood, Array]]:
+        return [(part, np.array([j])) for j, part in enumerate(self.parts)]
 
     def _encode(self, X: Array, exposure: Array | None) -> Data:
         if self._takes_counts:  # they are not scaled, and an error should name the right column

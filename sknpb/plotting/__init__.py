@@ -4,6 +4,7 @@ from ._clusters import ClusterDisplay, CoclusteringDisplay
 from ._counts import ClusterCountDisplay
 from ._density import DensityDisplay
 from ._places import MapDisplay, PathDisplay
+from ._replicates import PredictiveCheckDisplay
 from ._sequences import GenomeDisplay, SegmentationDisplay
 from ._traces import TraceDisplay
 
@@ -15,6 +16,7 @@ __all__ = [
     "GenomeDisplay",
     "MapDisplay",
     "PathDisplay",
+    "PredictiveCheckDisplay",
     "SegmentationDisplay",
     "TraceDisplay",
 ]

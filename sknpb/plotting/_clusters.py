@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..numerics._types import Array
 from ._display import Display, colours
-from ._reading import check_model, check_numeric, find_feature, read_table
+from ._reading import along_axis, check_model, check_numeric, find_feature, read_table
 
 _SURE = 0.9
 _USUAL_ROWS = 1000
@@ -27,6 +27,8 @@ class ClusterDisplay(Display):
         Their probabilities of those clusters.
     names : pair of str
         The names of the axes.
+    ticks : pair of list of str or None, default=(None, None)
+        For an axis of text, what lies at 0, 1, and so on.
 
     Attributes
     ----------
@@ -35,8 +37,15 @@ class ClusterDisplay(Display):
     """
 
     def __init__(
-        self, *, points: Array, labels: Array, chances: Array, names: Sequence[str]
+        self,
+        *,
+        points: Array,
+        labels: Array,
+        chances: Array,
+        names: Sequence[str],
+        ticks: Sequence[Any] = (None, None),
     ) -> None:
+        self.ticks = ticks
         self.points, self.labels, self.chances, self.names = points, labels, chances, names
 
     @classmethod
@@ -72,30 +81,38 @@ class ClusterDisplay(Display):
         """
         model = check_model(estimator)
         check_numeric(model)
-        values = read_table(estimator, X, structure).values
+        values = (table := read_table(estimator, X, structure)).values
         features = range(min(2, values.shape[1])) if features is None else features
         if np.shape(features) not in ((1,), (2,)):
             raise ValueError(f"features must be a list of one or two columns; got {features!r}.")
         places, names = zip(*(find_feature(model, feature) for feature in features), strict=True)
+        columns, ticks = zip(*(along_axis(model, table, j) for j in places), strict=True)
         rows, labels = np.arange(len(values)), model.predict(X, **structure)
         return cls(
-            points=np.column_stack([rows, values[:, places]])[:, -2:],
+            points=np.column_stack([rows, *columns])[:, -2:],
             labels=labels,
             chances=model.predict_proba(X, **structure)[rows, labels],
             names=("row", *names)[-2:],
+            ticks=(None, *ticks)[-2:],
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         size, unsure = float(np.clip(5000 / len(self.labels), 2, 25)), self.chances < _SURE
+        # Rows with one symbol would hide each other.
+        widths = [0.0 if names is None else 0.3 for names in self.ticks]
+        points = self.points + np.random.default_rng(0).uniform(-1, 1, self.points.shape) * widths
+        for axis, names in zip((ax.xaxis, ax.yaxis), self.ticks, strict=True):
+            if names is not None:
+                axis.set_ticks(range(len(names)), names)
         for k in np.unique(self.labels):
             own = self.labels == k
             faces = np.tile(colours(k), (own.sum(), 1))
             faces[:, 3] = np.maximum(self.chances[own] ** 2, 0.15)
-            ax.scatter(*self.points[own].T, size, faces, linewidths=0)
+            ax.scatter(*points[own].T, size, faces, linewidths=0)
             ax.plot([], [], "o", color=colours(k), label=f"cluster {k}")
         if unsure.any():
             style = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.6}
-            ax.scatter(*self.points[unsure].T, 2.5 * size, label=f"under {_SURE:.0%} sure", **style)
+            ax.scatter(*points[unsure].T, 2.5 * size, label=f"under {_SURE:.0%} sure", **style)
         ax.set(xlabel=self.names[0], ylabel=self.names[1])
         ax.legend(ncols=1 + self.labels.max() // 8)
 

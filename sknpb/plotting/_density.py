@@ -12,7 +12,15 @@ from ..estimators.latent._mixture import LaSBPMixture
 from ..numerics._types import Array
 from ..posterior._bands import pick
 from ._display import GREY, Display, draw_band
-from ._reading import Table, check_model, check_numeric, find_feature, read_table
+from ._reading import (
+    Table,
+    along_axis,
+    check_model,
+    check_numeric,
+    column_likelihood,
+    find_feature,
+    read_table,
+)
 
 _POINTS = 300
 
@@ -46,7 +54,7 @@ def _density(model: Any, table: Table, j: int, grid: Array, coverage: float) -> 
         place = _at_one_place({"exposure": table.structure["exposure"]}, len(grid))
         return pick(model.marginal_density(grid, **place, coverage=coverage), np.s_[:, j])
     place = _at_one_place(table.structure, len(grid))
-    values = np.full((len(grid), table.values.shape[1]), np.nan)
+    values = np.full((len(grid), table.values.shape[1]), np.nan, np.result_type(grid, float))
     values[:, j] = grid  # missing cells are integrated out
     return model._predictor().density_band(model._encode(values, place), coverage)
 
@@ -66,6 +74,8 @@ class DensityDisplay(Display):
         The column's name.
     coverage : float
         Probability within the band.
+    ticks : list of str, default=None
+        For a column of symbols, what lies at each point of `grid`.
 
     Attributes
     ----------
@@ -74,8 +84,16 @@ class DensityDisplay(Display):
     """
 
     def __init__(
-        self, *, grid: Array, density: Bunch, values: Array, name: str, coverage: float
+        self,
+        *,
+        grid: Array,
+        density: Bunch,
+        values: Array,
+        name: str,
+        coverage: float,
+        ticks: list[str] | None = None,
     ) -> None:
+        self.ticks = ticks
         self.grid, self.density, self.values = grid, density, values
         self.name, self.coverage = name, coverage
 
@@ -115,14 +133,40 @@ class DensityDisplay(Display):
         model = check_model(estimator, BaseMixture, "a mixture")
         check_numeric(model)
         table, (j, name) = read_table(estimator, X, structure), find_feature(model, feature)
-        values = table.values[~np.isnan(table.values[:, j]), j]
+        values, ticks = along_axis(model, table, j)
+        values, (likelihood, symbols) = (
+            values[~np.isnan(values)],
+            column_likelihood(model, table, j),
+        )
+        if likelihood is None:
+            raise ValueError(f"{name} is not in the model, so it has no density. Pick another.")
         if not len(values):
             raise ValueError(f"{name} is all NaN in these rows. Pass rows that show its range.")
-        grid = _grid(values, model._likelihood._takes_counts)
-        density = _density(model, table, j, grid, check_number(coverage, "coverage", 0, 1))
-        return cls(grid=grid, density=density, values=values, name=name, coverage=coverage).plot(ax)
+        cells = grid = _grid(values, likelihood._takes_counts)
+        if symbols is not None:  # evenly spaced, whatever they are
+            values = values if ticks else np.searchsorted(symbols, values)
+            cells, grid = np.fromiter(symbols, object), np.arange(len(symbols))
+            ticks = ticks or [f"{x:g}" for x in symbols]
+        density = _density(model, table, j, cells, check_number(coverage, "coverage", 0, 1))
+        return cls(
+            grid=grid, density=density, values=values, name=name, coverage=coverage, ticks=ticks
+        ).plot(ax)
+
+    def _draw_symbols(self, ax: Any) -> None:
+        shares = np.bincount(self.values.astype(int), minlength=len(self.grid)) / len(self.values)
+        ax.bar(self.grid, shares[: len(self.grid)], color=GREY, alpha=0.4, label="rows")
+        ax.plot(self.grid, self.density.mean, "o", color="C0", label="posterior mean")
+        if "lower" in self.density:
+            label = f"{100 * self.coverage:g}% band"
+            ax.vlines(self.grid, self.density.lower, self.density.upper, "C0", label=label)
+        ax.set_xticks(self.grid, self.ticks)
+        ax.margins(y=0.3)
+        ax.set(xlabel=self.name, ylabel="probability")
+        ax.legend()
 
     def _draw(self, ax: Any) -> None:
+        if self.ticks is not None:
+            return self._draw_symbols(ax)
         bins: Any = int(np.clip(2 * len(self.values) ** 0.5, 5, 80))
         if len(self.grid) < _POINTS:  # counts, each with a bar of its own
             bins = np.append(self.grid, self.grid[-1] + 1) - 0.5

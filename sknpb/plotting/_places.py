@@ -13,7 +13,7 @@ from ..likelihoods import GaussianScale
 from ..numerics._types import Array
 from ..posterior._bands import pick
 from ._display import Display, draw_band
-from ._reading import check_model, check_numeric, find_feature
+from ._reading import check_model, check_numeric, find_feature, place_of_mean
 
 
 def _indexed_model(estimator: Any, width: int) -> Any:
@@ -36,6 +36,7 @@ def _estimate(
     """Return the band of a quantity, and its name."""
     latent, (j, name) = isinstance(model, LaSBPMixture), find_feature(model, feature)
     likelihood = model._likelihood.parts[j] if latent else model._likelihood
+    j = place_of_mean(model, j, name)
     usual = "volatility" if isinstance(likelihood, GaussianScale) else "mean"
     check_choice(
         quantity, "quantity", ("auto", usual) if latent else ("auto", "mean", "volatility")

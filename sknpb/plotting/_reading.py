@@ -4,12 +4,16 @@ import inspect
 import numbers
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import sparse
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._checks import missing_as_nan
 from ..estimators._base import BaseChainEstimator
 from ..estimators.indexed._regressor import MixtureRegressor
 from ..inputs._structure import structure_columns
+from ..likelihoods import Bernoulli, Mixed
 from ..numerics._types import Array
 
 
@@ -48,7 +52,7 @@ def read_table(model: Any, X: Any, keywords: dict[str, Any]) -> Table:
 
 def check_numeric(model: Any) -> None:
     """Refuse a model whose columns have no axis to lie along."""
-    if not model._likelihood._is_numeric:
+    if not (model._likelihood._is_numeric or isinstance(model._likelihood, Mixed | Bernoulli)):
         raise ValueError(
             "This display needs columns of numbers, not symbols or their counts. Use "
             "CoclusteringDisplay, or plot means_."
@@ -67,3 +71,34 @@ def find_feature(model: Any, feature: int | str) -> tuple[int, str]:
         f"feature must be one of the modelled columns {modelled}, or a number below "
         f"{len(modelled)}; got {feature!r}."
     )
+
+
+def column_likelihood(model: Any, table: Table, j: int) -> tuple[Any, list[Any] | None]:
+    """Return a column's own likelihood, if it is modelled, and any symbols of that."""
+    for likelihood, columns in model._likelihood._by_kind(table.values.shape[1]):
+        if j in columns:
+            own = columns.tolist().index(j)
+            return likelihood, likelihood._symbols[own] if likelihood._takes_symbols else None
+    return None, None
+
+
+def along_axis(model: Any, table: Table, j: int) -> tuple[Array, list[str] | None]:
+    """Return where a column's cells lie on an axis, and the names of 0, 1, ... if they are text."""
+    cells: Any = table.values[:, [j]]
+    cells = (cells.toarray() if sparse.issparse(cells) else cells)[:, 0]
+    symbols = column_likelihood(model, table, j)[1]
+    if symbols is not None and not all(isinstance(x, numbers.Real) for x in symbols):
+        places = {symbol: place for place, symbol in enumerate(symbols)}
+        return np.array([places.get(x, np.nan) for x in cells.tolist()]), list(map(str, symbols))
+    try:
+        return missing_as_nan(cells).astype(float) if cells.dtype == object else cells, None
+    except ValueError:
+        raise ValueError("That column of text is not in the model. Pick another feature.") from None
+
+
+def place_of_mean(model: Any, j: int, name: str) -> int:
+    """Find a column's mean in a line of ``means_``."""
+    entries = model._likelihood._mean_entries(len(model._titles))
+    if entries[j] != [None]:
+        raise ValueError(f"{name} holds text, which has no mean. Pick a feature of numbers.")
+    return sum(map(len, entries[:j]))

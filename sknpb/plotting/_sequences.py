@@ -12,7 +12,15 @@ from ..estimators.sequence._segmenter import BetaGOSSegmenter
 from ..numerics._types import Array
 from ..posterior._bands import pick
 from ._display import GREY, Display, colours, draw_band
-from ._reading import check_model, check_numeric, find_feature, read_table
+from ._reading import (
+    along_axis,
+    check_model,
+    check_numeric,
+    column_likelihood,
+    find_feature,
+    place_of_mean,
+    read_table,
+)
 
 _CALLS = {"neutral": "black", "loss": "C0", "gain": "C3", "amplification": "C1"}
 
@@ -94,14 +102,16 @@ class SegmentationDisplay(Display):
         model = check_model(estimator, BetaGOSSegmenter, "a BetaGOSSegmenter")
         check_numeric(model)
         table, (j, name) = read_table(model, X, structure), find_feature(model, feature)
-        series, exposure = model._encode(*table), table.structure["exposure"]
+        series, place = model._encode(*table), place_of_mean(model, j, name)
+        exposed = getattr(column_likelihood(model, table, j)[0], "_takes_exposure", False)
+        exposure = table.structure["exposure"] if exposed else None
         rows = series.in_sequence(np.arange(len(table.values)))
         return cls(
-            values=(table.values[:, j] / (1.0 if exposure is None else exposure))[rows],
+            values=(along_axis(model, table, j)[0] / (1.0 if exposure is None else exposure))[rows],
             labels=model.predict(X, **structure)[rows],
             changes=model.change_proba(X, **structure)[rows],
             first=series.first,
-            level=pick(model.level(X, coverage=coverage, **structure), np.s_[rows, j]),
+            level=pick(model.level(X, coverage=coverage, **structure), np.s_[rows, place]),
             name=name,
             coverage=coverage,
         ).plot(ax)

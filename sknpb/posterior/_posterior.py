@@ -25,6 +25,20 @@ def _share_equal(histories: Array, out: Array) -> None:
             out[i, j] = out[j, i] = equal / len(first)
 
 
+def export(trace: dict[str, Array], log_likelihood: Array | None = None) -> Any:
+    """Build ArviZ's tree from traces, and from any log likelihoods by chain, draw and row."""
+    try:
+        from arviz_base import from_dict
+    except ImportError as error:
+        raise ImportError(
+            "to_arviz needs ArviZ. Install it with: pip install arviz-base xarray"
+        ) from error
+    groups = {"posterior": trace}
+    if log_likelihood is not None:
+        groups["log_likelihood"] = {"X": log_likelihood}
+    return from_dict(groups, dims={"X": ["row"]}, attrs={"/": {"inference_library": "sknpb"}})
+
+
 class Posterior:
     """The posterior draws of a fitted estimator, found at its ``posterior_``.
 
@@ -146,12 +160,7 @@ class Posterior:
         Returns
         -------
         xarray.DataTree
-            Its "posterior" group has one variable for each trace.
+            Its "posterior" group has one variable for each trace. For each row's log likelihood,
+            which needs the rows, call the estimator's own ``to_arviz(X)``.
         """
-        try:
-            from arviz_base import from_dict
-        except ImportError as error:
-            raise ImportError(
-                "to_arviz needs ArviZ. Install it with: pip install arviz-base xarray"
-            ) from error
-        return from_dict({"posterior": self.trace}, attrs={"/": {"inference_library": "sknpb"}})
+        return export(self.trace)

@@ -200,6 +200,44 @@ def gamma_poisson(x, exposure, shape, rate):
     return evidence
 
 
+def counts_on_a_grid(x, exposure, shape, rate, dispersion, zeros=None):
+    """One column, with its rate integrated numerically, and any chance of a structural zero too.
+
+    `zeros` holds that chance's beta parameters.
+    """
+    rates, chances = np.exp(np.linspace(-14, 7, 700))[:, None], np.zeros(1)
+    log_prior = stats.gamma.logpdf(rates, shape, scale=1 / rate)
+    if dispersion:
+        scale = 1 / (dispersion * np.sort(exposure)[(len(x) - 1) // 2])
+        log_prior = stats.betaprime.logpdf(rates, shape, 1 + scale * rate, scale=scale)
+    if zeros:
+        chances = stats.beta.ppf((np.arange(400) + 0.5) / 400, *zeros)
+    log_prior, fits = log_prior + np.log(rates) + 0 * chances, []
+    for count, means in zip(x, rates[None] * exposure[:, None, None], strict=True):
+        law = stats.poisson(means)
+        if dispersion:
+            law = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * means))
+        mass = (1 - chances) * law.pmf(np.nan_to_num(count)) + chances * (count == 0)
+        fits.append(0.0 if np.isnan(count) else np.log(mass + 1e-300))
+    return lambda rows: logsumexp(log_prior + sum(fits[i] for i in rows)) - logsumexp(log_prior)
+
+
+def shrunk_urn(symbols, concentration):
+    """The prior's mean is the overall frequencies, with half a row added to each."""
+    known = [symbol for symbol in symbols if symbol is not None and symbol == symbol]
+    total = len(known) + 0.5 * len(set(known))
+
+    def evidence(rows):
+        seen = [symbols[i] for i in rows if symbols[i] in known]
+        return sum(
+            math.log(seen[:j].count(x) + concentration * (known.count(x) + 0.5) / total)
+            - math.log(j + concentration)
+            for j, x in enumerate(seen)
+        )
+
+    return evidence
+
+
 def polya_urn(symbols, n_symbols, concentration):
     def evidence(rows):
         seen = [symbols[i] for i in rows if symbols[i] is not None]

@@ -13,7 +13,7 @@ from sknpb.priors import Hierarchical
 from sknpb.samplers.franchise._chain import FranchiseChain
 
 from .enumeration import partitions
-from .generative import PRIORS, Elliptical, MixtureCase, N
+from .generative import PRIORS, Elliptical, MixtureCase, N, Overdispersed
 
 
 class Plan(NamedTuple):
@@ -93,6 +93,8 @@ class FranchiseCase(MixtureCase):
 
     def _spike_atom(self, atom):
         """Put the spike's parameters in the place of another atom's."""
+        if isinstance(self.simulator, Overdispersed):
+            return np.concatenate([[-1], np.log(self.mean), self.mean, atom[7:10], np.zeros(3)])
         if not isinstance(self.simulator, Elliptical):
             return np.concatenate([[0], np.log(self.mean), self.mean])
         factor = np.eye(3)[np.tril_indices(3)] if self.simulator.dense else np.ones(3)

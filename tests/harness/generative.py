@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from sknpb import likelihoods, priors
-from sknpb.likelihoods._base import Data
+from sknpb.likelihoods._base import Data, SparseCounts
 from sknpb.samplers.exchangeable._chain import ExchangeableChain
 
 N = 5
@@ -134,6 +134,11 @@ def survives_floor(rng, simulator, atoms):
     if not hasattr(simulator, "factors"):
         return True
     return rng.exponential() > simulator.floor / 2 * np.square(simulator.factors(atoms)).sum()
+
+
+def replace_rows(chain, data):
+    shared, chain.model = chain.model.shared, chain.likelihood._model(data)
+    chain.model.shared[:] = shared
 
 
 def _with_gaps(X):
@@ -295,6 +300,102 @@ class Tokens:
         return gaps + rng.multinomial(4, shares / shares.sum(axis=1, keepdims=True))
 
 
+class Overdispersed:
+    """Negative binomial counts, or Poisson ones, with or without structural zeros."""
+
+    varying = 2
+
+    def __init__(self, dispersed=True, inflated=False, is_sparse=False):
+        self.dispersed, self.inflated, self.is_sparse = dispersed, inflated, is_sparse
+        self.exposure = np.full(N, 0.8) if is_sparse else np.array([0.3, 1.2, 3.0, 0.7, 2.0])
+        self.watched = [0, 1, 3, 5] + [6, 8] * dispersed + [9, 11, 12, 14] * inflated
+        priors = {"shape_prior": (4, 2), "rate_prior": (5, 4)}
+        self.likelihood = likelihoods.Poisson(**priors)
+        if dispersed:
+            self.likelihood = likelihoods.NegativeBinomial(dispersion_prior=(3, 4), **priors)
+        if inflated:
+            self.likelihood = likelihoods.ZeroInflated(
+                self.likelihood, probability_prior=(2, 4), concentration_prior=(3, 1)
+            )
+        self.likelihood._bind(np.ones((N, 3)), self.exposure, "diag")
+
+    def draw(self, rng, k):
+        shape, rate = rng.gamma(4, 1 / 2, 3), rng.gamma(5, 1 / 4, 3)
+        dispersion = rng.gamma(3, 1 / 4, 3) * self.dispersed
+        mean, concentration = rng.beta(2, 4, 3), rng.gamma(3, 1, 3)
+        rates = rng.gamma(shape, 1 / rate, (k, 3))
+        if self.dispersed:
+            scale = 1 / (dispersion * np.median(self.exposure))
+            rates = scale * stats.betaprime.rvs(
+                shape, 1 + scale * rate, size=(k, 3), random_state=rng
+            )
+        zeros = rng.beta(concentration * mean, concentration * (1 - mean), (k, 3)) * self.inflated
+        atoms = np.column_stack(
+            [np.zeros(k), np.log(rates), rates, np.tile(dispersion, (k, 1)), zeros]
+        )
+        return np.concatenate([shape, rate, dispersion, mean, concentration]), atoms
+
+    def emit(self, rng, atoms):
+        rates, dispersion, zeros = np.split(atoms[:, 4:], 3, axis=1)
+        means = rates * self.exposure[:, None]
+        if self.dispersed:
+            counts = rng.negative_binomial(1 / dispersion, 1 / (1 + dispersion * means))
+        else:
+            counts = rng.poisson(means)
+        counts = counts * (rng.random((N, 3)) >= zeros).astype(float)
+        return SparseCounts(counts) if self.is_sparse else _with_gaps(counts)
+
+
+class SparsePoisson(Poisson):
+    def emit(self, rng, atoms):
+        return SparseCounts(rng.poisson(atoms[:, 4:] * self.exposure[:, None]).astype(float))
+
+
+class Flags(Tokens):
+    """``Bernoulli``, bound to columns of unlike frequencies."""
+
+    counts, widths, watched = False, (2, 2, 2), (0, 1, 2)
+
+    def __init__(self):
+        self.likelihood = likelihoods.Bernoulli(concentration_prior=(4, 8))
+        ones = np.array([5, 10, 13])
+        self.frequencies = (ones + 0.5) / 20  # each value gets half a row more
+        self.likelihood._bind(1.0 * (np.arange(19)[:, None] < ones), None, "diag")
+
+    def draw(self, rng, k):
+        concentration = 1 / rng.gamma(4, 1 / 8, 3)
+        sums = concentration[:, None] * np.column_stack([1 - self.frequencies, self.frequencies])
+        blocks = [np.log(rng.dirichlet(pair, k) + 1e-300) for pair in sums]
+        return concentration, np.column_stack([np.zeros(k), *blocks, np.zeros((k, 3))])
+
+
+class Table:
+    """``Mixed``, with three columns each of Student-t numbers, counts and flags."""
+
+    varying = 2
+
+    def __init__(self):
+        self.parts = Elliptical("full", heavy=True), Overdispersed(), Flags()
+        self.floor, self.exposure = self.parts[0].floor, self.parts[1].exposure
+        groups = {range(3 * j, 3 * j + 3): part.likelihood for j, part in enumerate(self.parts)}
+        self.likelihood = likelihoods.Mixed(groups)
+        self.likelihood._bind(np.tile([[0.0], [1.0]], (3, 9))[:N], self.exposure, "full")
+        for part, own in zip(self.likelihood._parts, self.parts, strict=True):
+            vars(part.likelihood).update(vars(own.likelihood))  # as the simulators bound them
+        self.watched = [0, 1, 4, 13, 19, 28, 30]
+
+    def factors(self, atoms):
+        return atoms[:, 5:11]
+
+    def draw(self, rng, k):
+        shared, atoms = zip(*(part.draw(rng, k) for part in self.parts), strict=True)
+        return np.concatenate(shared), np.hstack(atoms)
+
+    def emit(self, rng, atoms):
+        pieces = zip(self.parts, np.split(atoms, [11, 24], axis=1), strict=True)
+        return np.hstack([part.emit(rng, own) for part, own in pieces])
+
+
 SIMULATORS = {
     **{name: lambda name=name: Elliptical(name) for name in ("full", "tied", "diag", "spherical")},
     **{
@@ -307,6 +408,13 @@ SIMULATORS = {
     "poisson": Poisson,
     "categorical": lambda: Tokens(counts=False),
     "multinomial": lambda: Tokens(counts=True),
+    "bernoulli": Flags,
+    "negative-binomial": Overdispersed,
+    "inflated-poisson": lambda: Overdispersed(dispersed=False, inflated=True),
+    "inflated-negative-binomial": lambda: Overdispersed(inflated=True),
+    "sparse-poisson": SparsePoisson,
+    "sparse-negative-binomial": lambda: Overdispersed(is_sparse=True),
+    "mixed": Table,
 }
 
 
@@ -384,5 +492,5 @@ class MixtureCase:
         labels, atoms = self.labels_and_atoms()
         found = self._statistics(hyper, labels, chain.model.shared, atoms, self.X)
         self.X = self.simulator.emit(rng, atoms[labels])
-        chain.model = chain.model._replace(rows=chain.likelihood._model(self._data(self.X)).rows)
+        replace_rows(chain, self._data(self.X))
         return found

@@ -351,5 +351,5 @@ class SticksCase:
         state = chain.labels, chain.model.shared, chain.atoms
         found = self._statistics(hyper, probits, *state, self.X)
         self.X = self.simulator.emit(rng, chain.atoms[chain.labels])
-        chain.model = chain.model._replace(rows=chain.likelihood._model(self._data(self.X)).rows)
+        generative.replace_rows(chain, self._data(self.X))
         return found

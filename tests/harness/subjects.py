@@ -5,7 +5,7 @@ from sklearn.base import is_regressor
 
 import sknpb
 
-NAMES = [name for name in sknpb.__all__ if name[0].isupper()]
+NAMES = [name for name in sknpb.__all__ if hasattr(getattr(sknpb, name), "fit")]
 INDEXED = [name for name in NAMES if "SBP" in name]
 SHORT = {"n_chains": 2, "n_warmup": 48, "n_draws": 48, "random_state": 0}
 TRUTH = (np.arange(100) >= 52).astype(int)

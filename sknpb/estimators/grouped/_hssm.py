@@ -23,12 +23,12 @@ from ...priors._base import ExchangeablePrior
 from .._base import Structure
 from .._docs import EXPOSURE, FUTURE_EXPOSURE, with_shared_docs
 from .._keywords import takes_structure
-from .._mixture import BaseMixture
+from .._repeats import WeightedMixture
 
 
 @with_shared_docs
 @with_parameters
-class HSSMClusterer(BaseMixture):
+class HSSMClusterer(WeightedMixture):
     """Clusters that groups share, each group in its own proportions.
 
     This is the hierarchical species sampling mixture of Bassetti, Casarin and Rossini. The
@@ -72,6 +72,7 @@ class HSSMClusterer(BaseMixture):
     spike_label_ : int or None
         The cluster in `labels_` that is the spike, if any.
     {mixture_attributes}
+    {repeats_attribute}
 
     Examples
     --------
@@ -92,8 +93,10 @@ class HSSMClusterer(BaseMixture):
     spike_mean: ArrayLike | None = None
     spike_covariance: ArrayLike | None = None
     groups_feature: str | int | None = None
-    likelihood: str | Likelihood = "gaussian"
+    likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    clusters: str = "auto"
+    repeats: str = "auto"
     exposure_feature: str | int | None = None
     n_draws: int | str = "auto"
     n_warmup: int | str = "auto"
@@ -138,7 +141,7 @@ class HSSMClusterer(BaseMixture):
     def _arrange(self, data: Data, structure: Structure) -> Data:
         # A group that the fit did not have gets the next number.
         numbers = encode_groups(self.groups_, structure["groups"], len(data.values))
-        return data._replace(groups=numbers)
+        return super()._arrange(data, structure)._replace(groups=numbers)
 
     def _build_target(self, data: Data) -> FranchiseTarget:
         prior = from_parameters(Hierarchical, self)
@@ -157,7 +160,8 @@ class HSSMClusterer(BaseMixture):
                     "spike some mass, or 'auto'."
                 )
             return None
-        self._likelihood._fixed_atom(given, np.ones(1), predictive=False)  # checks it
+        shared = self._likelihood._first_shared(None)
+        self._likelihood._fixed_atom(given, shared, predictive=False)  # checks it
         return FixedAtom(*(None if part is None else np.array(part, dtype=float) for part in given))
 
     def _summarise(self, target: FranchiseTarget) -> None:
@@ -166,7 +170,9 @@ class HSSMClusterer(BaseMixture):
         if self._likelihood._is_sparse:
             found = name_topics(chain, target.data, posterior.labels[best, -1], chances)
         else:
-            found = name_clusters(chain, target.data, posterior._draws, chances)
+            found = name_clusters(
+                chain, target.data, *self._draws.leading(), self.clusters, chances
+            )
         self._components = (found.atoms, found.atom_weights, found.owners)
         self._describe_clusters(found.labels, found.sizes, found.estimates)
         weights = (found.owners == np.arange(self.n_clusters_)[:, None]) @ found.atom_weights
@@ -177,6 +183,14 @@ class HSSMClusterer(BaseMixture):
         if self.covariance_type == "tied":  # the shared matrix is not the spike's
             moments = self._likelihood._moments(found.estimates[[spiked.argmin()]])
             self.covariances_, self.precisions_ = moments[1:]
+
+    def _spread_over(self, places: Array) -> None:
+        super()._spread_over(places)
+        self._row_groups, self.spike_proba_ = self._row_groups[places], self.spike_proba_[places]
+
+    def _summary_weights(self, data: Data) -> tuple[Array, Array | None, int]:
+        weights = np.vstack([self.group_weights_, self.new_group_weights_]).T
+        return weights, data.groups, (self.n_clusters_ - 1) * len(self.groups_)
 
     def _predictor(self) -> MixturePredictor:
         return MixturePredictor(self._likelihood, self._draws.pooled(), self._components)

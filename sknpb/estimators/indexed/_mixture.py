@@ -92,7 +92,7 @@ class IndexedMixture(BaseMixture):
         layout = self._layout
         if self._placement.by_row_order and keywords["index"] is not None:  # it then numbers rows
             layout = layout | {"index": KEYWORD}
-        values, structure, _ = read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)
+        values, structure, _ = read_rows(self, X, keywords, layout, self._cell_kind)
         if structure["index"] is None:
             self._placement.warn_of_other_rows(values)
         return values, structure
@@ -122,11 +122,5 @@ class IndexedMixture(BaseMixture):
     def _optional_exposure(self, exposure: Any, n: int) -> Array | None:
         """Check an exposure that may be left out, for rates."""
         if exposure is not None and not self._likelihood._takes_exposure:
-            raise ValueError("Only the Poisson likelihood has exposure. Drop exposure=.")
+            raise ValueError("Only likelihoods of counts have exposure. Drop exposure=.")
         return None if exposure is None else check_exposure(exposure, n)
-
-    def _guess_labels(self, values: Array, structure: Structure) -> Array | None:
-        try:
-            return super()._guess_labels(values, structure)
-        except ValueError:  # the new places are none of this fit's kind
-            return None

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_array, check_is_fitted
@@ -16,6 +17,7 @@ from ...inputs._tables import check_column_order
 from ...likelihoods import GaussianLocation
 from ...likelihoods._base import Data, Likelihood
 from ...likelihoods._columnwise import Columnwise
+from ...likelihoods._names import make_likelihood
 from ...numerics._types import Array, Seed
 from ...posterior.latent._consensus import name_regimes
 from ...posterior.latent._forecast import read_draw
@@ -106,9 +108,9 @@ class LaSBPMixture(IndexedMixture):
     _unrouted = ("groups",)
 
     def _make_likelihood(self) -> Likelihood:
-        if isinstance(self.likelihood, str) and self.likelihood == "gaussian":
+        if isinstance(self.likelihood, str) and self.likelihood in ("auto", "gaussian"):
             return GaussianLocation()
-        likelihood = super()._make_likelihood()
+        likelihood = make_likelihood(self.likelihood)
         if likelihood._ordered is None:
             raise ValueError(
                 f"The atoms of the {type(likelihood).__name__} likelihood have no order. Use "
@@ -127,6 +129,10 @@ class LaSBPMixture(IndexedMixture):
         return clone(process)
 
     def _bind(self, values: Array, structure: Structure) -> None:
+        if sparse.issparse(values):
+            raise ValueError(
+                "Latent sticks take no sparse X. Pass X.toarray(), or use PSBPMixture."
+            )
         super()._bind(values, structure)
         self._likelihood = Columnwise.bound(self._make_likelihood(), values, structure["exposure"])
 

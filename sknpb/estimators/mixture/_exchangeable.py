@@ -9,9 +9,10 @@ from ...posterior.mixture._consensus import name_clusters
 from ...posterior.mixture._predictor import ExchangeablePredictor
 from ...priors._base import ExchangeablePrior
 from .._mixture import BandedMixture
+from .._repeats import WeightedMixture
 
 
-class ExchangeableMixture(BandedMixture):
+class ExchangeableMixture(WeightedMixture, BandedMixture):
     """A mixture under an exchangeable prior. Subclasses supply the prior."""
 
     _notes: ClassVar = {
@@ -28,8 +29,8 @@ class ExchangeableMixture(BandedMixture):
         return ExchangeableTarget(self._likelihood, data, self.n_components, prior)
 
     def _summarise(self, target: ExchangeableTarget) -> None:
-        chain = target.resume(self._draws.states[0])
-        found = name_clusters(chain, target.data, self.posterior_._draws)
+        chain = target.resume(self._draws.states[self._draws.best_chain()])
+        found = name_clusters(chain, target.data, *self._draws.leading(), self.clusters)
         self._components = (found.atoms, found.atom_weights, found.owners)
         self._describe_clusters(found.labels, found.sizes, found.estimates)
 

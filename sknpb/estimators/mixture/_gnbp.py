@@ -39,6 +39,7 @@ class GNBPMixture(ExchangeableMixture):
     Attributes
     ----------
     {mixture_attributes}
+    {repeats_attribute}
 
     Examples
     --------
@@ -61,8 +62,10 @@ class GNBPMixture(ExchangeableMixture):
     discount_prior: tuple[float, float] | None = None
     mass_prior: tuple[float, float] | None = None
     probability_prior: tuple[float, float] | None = None
-    likelihood: str | Likelihood = "gaussian"
+    likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    clusters: str = "auto"
+    repeats: str = "auto"
     exposure_feature: str | int | None = None
     n_draws: int | str = "auto"
     n_warmup: int | str = "auto"

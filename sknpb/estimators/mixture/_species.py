@@ -30,6 +30,7 @@ class SpeciesSamplingMixture(ExchangeableMixture):
     Attributes
     ----------
     {mixture_attributes}
+    {repeats_attribute}
 
     Examples
     --------
@@ -44,8 +45,10 @@ class SpeciesSamplingMixture(ExchangeableMixture):
     n_components: int | None = None
     _: KW_ONLY
     prior: ExchangeablePrior | None = None
-    likelihood: str | Likelihood = "gaussian"
+    likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    clusters: str = "auto"
+    repeats: str = "auto"
     exposure_feature: str | int | None = None
     n_draws: int | str = "auto"
     n_warmup: int | str = "auto"

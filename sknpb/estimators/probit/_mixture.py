@@ -1,5 +1,6 @@
 """Probit stick-breaking mixtures."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
@@ -43,10 +44,12 @@ class PSBPMixture(IndexedMixture, BandedMixture):
         The columns of X that hold the index, in place of the ``index`` keyword.
     groups_feature : str or int, default=None
         The column of X that names each row's group, in place of the ``groups`` keyword.
-    likelihood : str or likelihood, default="gaussian"
+    likelihood : str or likelihood, default="auto"
         {likelihood_choices}
         Also "linear-gaussian", whose clusters are regressions on the index.
-    {other_parameters}
+    {covariance_type}
+    {clusters}
+    {run_parameters}
 
     Attributes
     ----------
@@ -77,8 +80,9 @@ class PSBPMixture(IndexedMixture, BandedMixture):
     process: Process | None = None
     index_features: str | int | Sequence[str | int] | None = None
     groups_feature: str | int | None = None
-    likelihood: str | Likelihood = "gaussian"
+    likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    clusters: str = "auto"
     exposure_feature: str | int | None = None
     n_draws: int | str = "auto"
     n_warmup: int | str = "auto"
@@ -111,8 +115,8 @@ class PSBPMixture(IndexedMixture, BandedMixture):
 
     def _summarise(self, target: ProbitTarget) -> None:
         chain = target.resume(self._draws.states[self._draws.best_chain()])
-        self._owners: list[Array] = []
-        found = name_levels(chain, self._predictor(), target.data, self.posterior_._draws)
+        labels = self.posterior_._draws
+        found = name_levels(chain, self._unnamed_predictor(), target.data, labels, self.clusters)
         self._owners, self.truncation_ = found.owners, chain.limit
         self._describe_clusters(found.labels, found.sizes, found.estimates)
         for name in ("coef_", "intercept_"):  # they may be left from an earlier fit
@@ -120,9 +124,12 @@ class PSBPMixture(IndexedMixture, BandedMixture):
         if isinstance(self._likelihood, LinearGaussian):
             self.coef_, self.intercept_ = self._likelihood._lines(found.estimates)
 
-    def _predictor(self) -> ProbitPredictor:
+    def _unnamed_predictor(self) -> ProbitPredictor:
         draws, places = [ProbitDraw(*x) for x in self._draws.pooled()], self._placement.places()
-        return ProbitPredictor(self._likelihood, draws, self._process, places, self._owners)
+        return ProbitPredictor(self._likelihood, draws, self._process, places)
+
+    def _predictor(self) -> ProbitPredictor:
+        return dataclasses.replace(self._unnamed_predictor(), owners=self._owners)
 
     def predict_weights(
         self, index: Rows = None, *, groups: Rows = None, coverage: float = 0.9

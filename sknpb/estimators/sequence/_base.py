@@ -69,7 +69,7 @@ class BaseSegmenter(BaseChainEstimator):
         cut = lengths is not None or keywords["groups"] is not None
         if cut and not isinstance(layout["groups"], tuple):
             layout["groups"] = None if keywords["groups"] is None else KEYWORD
-        values, structure, _ = read_rows(self, X, keywords, layout, self._likelihood._takes_symbols)
+        values, structure, _ = read_rows(self, X, keywords, layout, self._cell_kind)
         return values, structure | {"lengths": lengths}
 
     def _arrange(self, data: Data, structure: Structure) -> Series:

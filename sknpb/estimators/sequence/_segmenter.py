@@ -42,9 +42,11 @@ class BetaGOSSegmenter(BaseSegmenter):
         How :meth:`predict` picks states: the most probable path, or each row's most probable.
     groups_feature : str or int, default=None
         The column of X that names each row's sequence, in place of the ``groups`` keyword.
-    likelihood : str or likelihood, default="student-t"
+    likelihood : str or likelihood, default="auto"
         {likelihood_choices}
-    {other_parameters}
+        Here "auto" gives "student-t" to measurements.
+    {covariance_type}
+    {run_parameters}
 
     Attributes
     ----------
@@ -86,7 +88,7 @@ class BetaGOSSegmenter(BaseSegmenter):
     stickiness_prior: tuple[float, float] | None = None
     algorithm: str = "viterbi"
     groups_feature: str | int | None = None
-    likelihood: str | Likelihood = "student-t"
+    likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
     exposure_feature: str | int | None = None
     n_draws: int | str = "auto"
@@ -97,6 +99,8 @@ class BetaGOSSegmenter(BaseSegmenter):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+
+    _real_likelihood = "student-t"
 
     def _build_target(self, data: Series) -> BetaGOSTarget:
         self._algorithm = check_choice(self.algorithm, "algorithm", ALGORITHMS)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from ...numerics._types import Array, Rng
 from ...samplers.exchangeable._sweep import default_moves
@@ -12,6 +13,8 @@ from .. import _run_length
 from .._chains import Monitor
 from .._convergence import disagreement
 from .._run_length import RunSchedule
+
+_TRIAL_SWEEPS = 24
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +52,18 @@ class Target(ABC):
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> Any:
         """Start a chain from guessed labels, or else from a cheap fit of its own."""
 
+    def on_sample(self, rng: Rng) -> "Target":
+        """Return the same model of a sample of the rows, if they are many and it has a way to."""
+        return self
+
+    def trial(self) -> tuple[float, float]:
+        """Run one short chain; return its number of components, and its fit less their AIC."""
+        trace = self.start(None, 0, Monitor()).advance(_TRIAL_SWEEPS, False)[0]
+        count, fit = (
+            trace[x][-_TRIAL_SWEEPS // 4 :].mean() for x in ("n_clusters", "log_likelihood")
+        )
+        return count, fit - count * (self.likelihood._n_parameters() + 1)
+
     def resume(self, state: dict[str, Any], monitor: Monitor | None = None) -> Any:
         """Take up a saved chain. One with a truncation holds its own, which may have grown."""
         target = dataclasses.replace(self, n_components=state.get("limit", self.n_components))
@@ -73,4 +88,6 @@ class Target(ABC):
 
     def predictive_sizes(self) -> tuple[int, int]:
         """Return about how many numbers a draw needs to predict, and how many all may hold."""
-        return 1, _run_length.MOST_NUMBERS
+        # With ten clusters. Only a sparse table is wide enough to outgrow memory within a run.
+        wide = sparse.issparse(getattr(self.data, "values", None))
+        return 40 * self.likelihood._n_parameters() if wide else 1, _run_length.MOST_NUMBERS

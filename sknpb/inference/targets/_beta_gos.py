@@ -89,8 +89,10 @@ class BetaGOSTarget(Target):
     def chain(self, rng: Rng) -> SegmenterChain:
         return SegmenterChain(self.likelihood, self.prior, self.data, self.limit, rng)
 
-    def _on_pieces(self, rng: Rng) -> "BetaGOSTarget":
+    def on_sample(self, rng: Rng) -> "BetaGOSTarget":
         """Keep a few random stretches of the rows."""
+        if self.n_rows <= 2 * _PILOT_PIECES * _PILOT_ROWS:
+            return self
         prior, series = self.prior, self.data
         pieces = np.sort(rng.choice(len(series.first) // _PILOT_ROWS, _PILOT_PIECES, replace=False))
         rows = (pieces[:, None] * _PILOT_ROWS + np.arange(_PILOT_ROWS)).ravel()
@@ -98,14 +100,18 @@ class BetaGOSTarget(Target):
         sample = Series(series.data.take(rows), series.first[rows] | (rows % _PILOT_ROWS == 0))
         return dataclasses.replace(self, prior=prior._replace(**schedules), data=sample)
 
+    def trial(self) -> tuple[float, float]:
+        # The traced likelihood is given the links, so it flatters a chain with many jumps.
+        labels, bic = _try_out(self.start(None, 0, Monitor()), Monitor())
+        return labels.max() + 1.0, bic
+
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> SegmenterChain:
         rng = np.random.default_rng(seed)
         chain = self.chain(rng)
         if guess is not None:
             chain.start(self.data.in_sequence(guess))
             return chain
-        large = chain.n > 2 * _PILOT_PIECES * _PILOT_ROWS
-        pilot = self._on_pieces(rng) if large else self
+        large = (pilot := self.on_sample(rng)) is not self
         ordered = pilot.chain(rng)
         start_from_segments(ordered, monitor)
         bic = _try_out(ordered, monitor)[1]

@@ -28,14 +28,18 @@ class ExchangeableTarget(Target):
     def chain(self, rng: Rng) -> ExchangeableChain:
         return ExchangeableChain(self.likelihood, self.prior, self.data, self.limit, rng)
 
+    def on_sample(self, rng: Rng) -> "ExchangeableTarget":
+        if self.n_rows <= 2 * PILOT_ROWS:
+            return self
+        return dataclasses.replace(self, data=pilot_sample(rng, self.likelihood, self.data))
+
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> ExchangeableChain:
         rng, likelihood, data = np.random.default_rng(seed), self.likelihood, self.data
         chain = self.chain(rng)
         if guess is not None or chain.n <= 2 * PILOT_ROWS:
             chain.start(seed_labels(rng, likelihood._features(data)) if guess is None else guess)
             return chain
-        smaller = dataclasses.replace(self, data=pilot_sample(rng, likelihood, data))
-        pilot = smaller.start(None, rng, monitor)
+        pilot = self.on_sample(rng).start(None, rng, monitor)
         warm_up(pilot, monitor, PILOT_SWEEPS)
         # Rows unlike any in the sample go to the last atom, a new cluster.
         weights, atoms = pilot.predictive(rng)[:2]

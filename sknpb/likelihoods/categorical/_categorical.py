@@ -2,30 +2,42 @@
 
 import itertools
 import math
+import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 from scipy.special import gammaln
 
-from ..._checks import check_flag, check_vector, is_auto, is_missing, warn, with_parameters
+from ..._checks import (
+    check_choice,
+    check_flag,
+    check_vector,
+    is_auto,
+    is_missing,
+    warn,
+    with_parameters,
+)
 from ..._labels import sorted_labels
 from ...numerics._types import Array, Rng
 from .. import _base as base
 from .._base import Data, FixedAtom, Likelihood
-from ._kernels import Hyperparameters, TokenModel, TokenRows
+from ._kernels import TokenModel, TokenRows
 
 # The share that a column leaves to the symbols that the fit did not see. It is the same in every
 # cluster, so it changes no draw, and it is too small to show in the scores of known symbols.
 _UNSEEN = 1e-8
+# On the inverse of a column's concentration. It leaves much mass near 0, where clusters are alike.
+_IDLE_PRIOR = (0.25, 0.25)
 
 
 @with_parameters
 class Categorical(Likelihood):
     """Columns of symbols that are independent within a cluster, or rows of counts.
 
-    Each cluster's probabilities have a symmetric Dirichlet prior. The fitted ``means_`` are
+    Each cluster's probabilities have a Dirichlet prior. The fitted ``means_`` are
     those probabilities, column after column with each column's symbols in sorted order (or the
     order of `categories`), and ``covariances_`` are p (1 - p) in the "diag" shape.
 
@@ -40,8 +52,14 @@ class Categorical(Likelihood):
     categories : "auto" or list of lists, default="auto"
         Each column's symbols. "auto" takes those seen in ``fit``; then all other symbols
         together have a probability of 1e-8 in every cluster, and meeting one gives a warning.
+    shrink_to : {"uniform", "frequencies"}, default="uniform"
+        The prior's mean. With "frequencies" it is each column's overall frequencies, and each
+        column has its own `concentration`, which is the sum over its symbols. So a column that says
+        nothing of the clusters costs nothing. A column of numbers or booleans then has its mean and
+        variance in ``means_`` and ``covariances_``, in place of its probabilities.
     concentration_prior : (float, float), default=None
-        Shape and rate of a gamma prior; None means (1, 1).
+        Shape and rate of a gamma prior; None means (1, 1). With "frequencies" the prior is on the
+        inverse of the concentration, and None means (0.25, 0.25).
 
     Examples
     --------
@@ -56,6 +74,7 @@ class Categorical(Likelihood):
     _: KW_ONLY
     counts: bool = False
     categories: str | Sequence[Sequence[Any]] = "auto"
+    shrink_to: str = "uniform"
     concentration_prior: tuple[float, float] | None = None
 
     _names: ClassVar[dict[str, dict[str, Any]]] = {
@@ -63,6 +82,7 @@ class Categorical(Likelihood):
         "multinomial": {"counts": True},
     }
     _is_numeric = False
+    _frequencies: Array | None = None  # of each token, if the prior shrinks to them
 
     @property
     def _takes_symbols(self) -> bool:
@@ -73,18 +93,34 @@ class Categorical(Likelihood):
         return bool(self.counts)
 
     @property
+    def _is_columnwise(self) -> bool:  # type: ignore[override]
+        return not self.counts
+
+    @property
     def _is_sparse(self) -> bool:
         return not self.counts and self._n_columns == 1
 
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
-        self._start, self._prior = self._hyperparameter("concentration", 1.0, (1.0, 1.0))
-        self._n_columns = X.shape[1]
-        if not check_flag(self.counts, "counts"):
+        shrinks = check_choice(self.shrink_to, "shrink_to", ("uniform", "frequencies")) != "uniform"
+        prior = _IDLE_PRIOR if shrinks else (1.0, 1.0)
+        self._start, self._prior = self._hyperparameter("concentration", 1.0, prior)
+        self._n_columns, self._frequencies = X.shape[1], None
+        if check_flag(self.counts, "counts"):
+            self._bind_counts(X)
+        else:
             self._symbols = self._find_symbols(X)
             self._edges = np.cumsum([0, *map(len, self._symbols)])
             numeric = X.dtype.kind in "biuf" and is_auto(self.categories)
             self._dtype = X.dtype.str if numeric else "O"
-            return
+        if shrinks:
+            rows, widths = self._rows(self._encode(X, None)), np.diff(self._edges)
+            totals = np.bincount(rows.tokens, rows.counts, self._edges[-1]) + 0.5
+            self._frequencies = totals / np.repeat(
+                np.add.reduceat(totals, self._edges[:-1]), widths
+            )
+            self._start = 1.0 * widths if self._prior[0] else np.full(len(widths), self._start)
+
+    def _bind_counts(self, X: Array) -> None:
         if not is_auto(self.categories):
             raise ValueError(
                 "categories has no effect on rows of counts. Remove it or counts=True."
@@ -96,16 +132,16 @@ class Categorical(Likelihood):
             )
         self._edges = np.array([0, X.shape[1]])
         # Wholly new rows borrow their totals from the training data.
-        shares = (np.arange(200) + 0.5) / 200
-        self._totals = np.quantile(np.nansum(X, axis=1), shares, method="inverted_cdf")
+        totals = X.sum(axis=1) if sparse.issparse(X) else np.nansum(X, axis=1)
+        self._totals = np.quantile(totals, (np.arange(200) + 0.5) / 200, method="inverted_cdf")
 
     def _find_symbols(self, X: Array) -> list[list[Any]]:
         if is_auto(self.categories):
             symbols = [sorted_labels(column.tolist()) for column in X.T]
             if not all(symbols):
                 raise ValueError(
-                    f"Column {symbols.index([])} has no symbols. Drop it, or list its symbols "
-                    "in Categorical(categories=...)."
+                    f"Column {self._title(symbols.index([]))} has no symbols. Drop it, or list "
+                    "its symbols in Categorical(categories=...)."
                 )
             return symbols
         listed = [
@@ -122,15 +158,18 @@ class Categorical(Likelihood):
 
     def _encode(self, X: Array, exposure: Array | None) -> Data:
         if self.counts:
-            base.check_counts(X, "Categorical(counts=True)")
-            return Data(np.ascontiguousarray(X))
+            self._check_counts(X, "Categorical(counts=True)")
+            return Data(X if sparse.issparse(X) else np.ascontiguousarray(X))
         values, unseen = np.empty(X.shape), np.zeros(X.shape, dtype=bool)
         for j, symbols in enumerate(self._symbols):
             codes, column = {symbol: code for code, symbol in enumerate(symbols)}, X[:, j].tolist()
             values[:, j] = [codes.get(symbol, math.nan) for symbol in column]
             rows = [i for i in np.flatnonzero(np.isnan(values[:, j])) if not is_missing(column[i])]
             unknown, unseen[rows, j] = sorted_labels(column[i] for i in rows), True
-            problem = f"Column {j} has symbols that the model does not know, such as {unknown[:3]}"
+            problem = (
+                f"Column {self._title(j)} has symbols that the model does not know, such as "
+                f"{unknown[:3]}"
+            )
             if unknown and not is_auto(self.categories):
                 raise ValueError(f"{problem}. Add them to categories.")
             if unknown:
@@ -152,7 +191,16 @@ class Categorical(Likelihood):
             out[:, j] = np.fromiter(symbols, dtype=self._dtype)[values[:, j].astype(np.intp)]
         return out
 
+    def _sparse_rows(self, table: Any) -> TokenRows:
+        starts, counts, n = table.indptr.astype(np.int64), table.data.astype(float), len(table)
+        totals, lines = table.sum(axis=1).astype(float), np.repeat(np.arange(n), np.diff(starts))
+        constant = gammaln(totals + 1) - np.bincount(lines, gammaln(counts + 1), n)
+        entries = starts, starts[1:].copy(), table.indices.astype(np.int64), counts
+        return TokenRows(n, *entries, totals.reshape(n, 1), self._edges.copy(), constant)
+
     def _rows(self, data: Data) -> TokenRows:
+        if sparse.issparse(data.values):
+            return self._sparse_rows(data.values)
         values, missing = data.values, np.isnan(data.values)
         if self.counts:
             known = np.nan_to_num(values)
@@ -174,22 +222,31 @@ class Categorical(Likelihood):
         edges = self._edges.copy()
         return TokenRows(len(values), starts, ends, tokens, counts, totals, edges, constant)
 
-    def _model(self, data: Data) -> TokenModel:
-        width = int(self._edges[-1]) + len(self._edges) - 1
-        shared, prior = np.array([self._start]), np.array(self._prior)
-        widths = (width, 0, 1 + width)
-        return TokenModel(self._rows(data), shared, widths, Hyperparameters(shared), prior)
+    def _model(self, data: Data, room: Array | None = None) -> TokenModel:
+        sizes, shared = np.diff(self._edges), self._first_shared(room)
+        blocks, width = np.arange(len(sizes)), int(sizes.sum()) + len(sizes)
+        if self._frequencies is None:
+            owners, scale = np.zeros(width, dtype=np.int64), np.append(np.ones(sizes.sum()), sizes)
+        else:
+            owners = np.append(np.repeat(blocks, sizes), blocks)
+            scale = np.append(self._frequencies, np.ones(len(sizes)))
+        prior = np.array(self._prior), 1.0 if self._frequencies is None else -1.0
+        return TokenModel(self._rows(data), shared, (width, 0, 1 + width), owners, scale, *prior)
 
     def _n_parameters(self) -> int:
         return int(self._edges[-1]) - len(self._edges) + 1
 
     def _traced(self) -> dict[str, tuple[int, float]]:
-        return {"categorical_concentration": (0, 1.0)} if self._prior[0] else {}
+        if self._frequencies is not None or not self._prior[0]:  # an idle column's has no mean
+            return {}
+        return {"categorical_concentration": (0, 1.0)}
 
     def _fixed_atom(self, atom: FixedAtom, shared: Array, *, predictive: bool) -> Array:
         atom.refuse_covariance("Categorical")
         widths = np.diff(self._edges)
         chances = np.repeat(1 / widths, widths) if atom.mean is None else atom.mean
+        if atom.mean is not None and self._scores() is not None:
+            chances = self._chances_with(atom.mean)
         chances = check_vector(chances, "spike_mean", widths.sum())
         totals = np.add.reduceat(chances, self._edges[:-1])
         if chances.min() < 0 or not np.allclose(totals, 1):
@@ -204,11 +261,59 @@ class Categorical(Likelihood):
             )
         return np.concatenate([[0.0], np.log(chances), np.zeros(len(widths))])
 
+    def _chances_with(self, means: Any) -> Array:
+        """Turn a line of ``means_`` into probabilities, if it decides them."""
+        scores = self._scores().toarray()  # type: ignore[union-attr]
+        blocks = np.repeat(np.eye(len(self._edges) - 1), np.diff(self._edges), axis=1)
+        wanted = np.append(check_vector(means, "spike_mean", len(scores)), np.ones(len(blocks)))
+        system = np.vstack([scores, blocks])
+        chances, _, rank, _ = np.linalg.lstsq(system, wanted)
+        if rank < len(chances) or not np.allclose(system @ chances, wanted):
+            raise ValueError(
+                "spike_mean must be like a line of means_, and give no mean to a column of three "
+                "or more numbers, whose probabilities it leaves open. Make such columns text."
+            )
+        return chances.round(12)
+
     def _features(self, data: Data) -> Array:
         values = data.values
+        if sparse.issparse(values):
+            totals = np.maximum(values.sum(axis=1), 1)[:, None]
+            return base.leading_directions((values * (1 / totals)) ** 0.5)
         if self.counts:
             values = np.sqrt(values / np.maximum(np.nansum(values, axis=1, keepdims=True), 1))
         return np.where(np.isnan(values), base.column_means(values), values)
+
+    def _coordinates(self, data: Data) -> tuple[Array, Array]:
+        if self.counts:
+            return super()._coordinates(data)
+        columns = np.repeat(np.arange(self._n_columns), np.diff(self._edges))
+        marks = data.values[:, columns] - (np.arange(len(columns)) - self._edges[columns])
+        marks = np.where(np.isnan(marks), np.nan, marks == 0)
+        return np.where(np.isnan(marks), base.column_means(marks), marks), columns
+
+    def _has_mean(self, column: int) -> bool:
+        """Tell whether ``means_`` has one entry for this column, and not one for each symbol."""
+        numeric = (isinstance(x, numbers.Real | np.bool_) for x in self._symbols[column])
+        return self._frequencies is not None and all(numeric)
+
+    def _mean_entries(self, width: int) -> list[list[Any]]:
+        return [
+            [None] if self.counts or self._has_mean(j) else self._symbols[j] for j in range(width)
+        ]
+
+    def _scores(self) -> Any:
+        """Return the matrix that turns probabilities into ``means_``; None if they are the same."""
+        if self.counts or not any(map(self._has_mean, range(self._n_columns))):
+            return None
+        blocks = [
+            np.array([self._numbers(j)], float) if self._has_mean(j) else sparse.eye(len(symbols))
+            for j, symbols in enumerate(self._symbols)
+        ]
+        return sparse.csr_array(sparse.block_diag(blocks))
+
+    def _numbers(self, column: int) -> list[Any]:
+        return self._symbols[column]
 
     def _probabilities(self, atoms: Array) -> Array:
         counts, totals = np.split(atoms[..., 1:], [self._edges[-1]], axis=-1)
@@ -253,11 +358,18 @@ class Categorical(Likelihood):
 
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
         chances = self._probabilities(atoms)
-        return base.diagonal_moments(chances, chances * (1 - chances))
+        if (scores := self._scores()) is None:
+            return base.diagonal_moments(chances, chances * (1 - chances))
+        means = chances @ scores.T
+        return base.diagonal_moments(means, np.maximum(chances @ (scores**2).T - means**2, 0.0))
 
     def _row_moments(self, data: Data, atoms: Array) -> tuple[Array, Array]:
         """Describe the indicators of a row's symbols, or of one token of a row of counts."""
         chances = self._probabilities(atoms)[None]
         blocks = np.repeat(np.arange(len(self._edges) - 1), np.diff(self._edges))
         within = np.eye(len(blocks)) - (blocks[:, None] == blocks) * chances[..., None, :]
-        return chances, chances[..., None] * within
+        covariances = chances[..., None] * within
+        if (scores := self._scores()) is None:
+            return chances, covariances
+        scores = scores.toarray()
+        return chances @ scores.T, scores @ covariances @ scores.T

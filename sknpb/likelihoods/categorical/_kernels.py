@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics._fields import Fields
-from ...numerics._jit import implements, kernel
+from ...numerics._jit import implements, inline, kernel
 from ...numerics._random import draw_log_gamma, draw_poisson
 from ...numerics._slice import log_gamma_prior, log_target, slice_sample
 from ...numerics._special import log_add, log_rising
@@ -31,28 +30,25 @@ class TokenRows(NamedTuple):
     constant: Array  # log multinomial coefficient of the observed counts
 
 
-class Hyperparameters(Fields):
-    concentration: float
-
-
 class TokenModel(NamedTuple):
     """A stat has a count for each token and then one for each block.
 
     After a flag, an atom has log probabilities (flag 0), or the stat plus the prior (flag 1).
+    `shared` holds the concentrations: one for all blocks, or one for each.
     """
 
     rows: TokenRows
     shared: Array
     widths: tuple[int, int, int]
-    hyper: Hyperparameters
+    owners: Array  # the concentration of each entry of a stat
+    base: Array  # what that is multiplied by
     prior: Array
+    prior_power: float  # the prior is gamma on this power of a concentration, 1 or -1
 
 
-@kernel
-def _prior_count(model: TokenModel, concentration: float, j: int) -> float:
-    edges = model.rows.edges
-    block = j - edges[-1]
-    return concentration if block < 0 else concentration * (edges[block + 1] - edges[block])
+@inline
+def _prior_count(model: TokenModel, j: int) -> float:
+    return model.shared[model.owners[j]] * model.base[j]
 
 
 @implements(interface.add_row, TokenModel)
@@ -70,29 +66,31 @@ def _has_sparse_rows(model: TokenModel) -> bool:
 
 
 @kernel
-def _log_marginal(model: TokenModel, concentration: float, stat: Array) -> float:
-    total = 0.0
-    for j in range(len(stat)):
-        term = log_rising(_prior_count(model, concentration, j), stat[j])
-        total += term if j < model.rows.edges[-1] else -term
+def _log_block(model: TokenModel, block: int, concentration: float, stat: Array) -> float:
+    edges = model.rows.edges
+    total = -log_rising(concentration * model.base[edges[-1] + block], stat[edges[-1] + block])
+    for j in range(edges[block], edges[block + 1]):
+        total += log_rising(concentration * model.base[j], stat[j])
     return total
 
 
 @implements(interface.log_evidence, TokenModel)
 def _log_evidence(model: TokenModel, stat: Array) -> float:
-    return _log_marginal(model, model.hyper.concentration, stat)
+    edges, total = model.rows.edges, 0.0
+    for block in range(len(edges) - 1):
+        total += _log_block(model, block, model.shared[model.owners[edges[block]]], stat)
+    return total
 
 
 @implements(interface.log_predictive, TokenModel)
 def _log_predictive(model: TokenModel, row: int, stat: Array, cache: Array, member: bool) -> float:
-    rows, concentration, total = model.rows, model.hyper.concentration, 0.0
+    rows, total = model.rows, 0.0
     for e in range(rows.starts[row], rows.starts[row + 1]):
         others = max(0.0, stat[rows.tokens[e]] - member * rows.counts[e])
-        total += log_rising(concentration + others, rows.counts[e])
+        total += log_rising(_prior_count(model, rows.tokens[e]) + others, rows.counts[e])
     for block in range(rows.totals.shape[1]):
         j, count = rows.edges[-1] + block, rows.totals[row, block]
-        others = max(0.0, stat[j] - member * count)
-        total -= log_rising(_prior_count(model, concentration, j) + others, count)
+        total -= log_rising(_prior_count(model, j) + max(0.0, stat[j] - member * count), count)
     return total
 
 
@@ -104,11 +102,12 @@ def _weigh_predictives(
     entry, size = rows.starts[row], rows.edges[-1]
     if len(rows.edges) > 2 or rows.totals[row, 0] != 1 or rows.starts[row + 1] != entry + 1:
         return interface.weigh_by_logs(model, row, own, stats, caches, weights, work)
-    token, prior, total = rows.tokens[entry], model.hyper.concentration, 0.0
+    token, total = rows.tokens[entry], 0.0
+    prior, whole = _prior_count(model, token), _prior_count(model, size)
     for k in range(len(weights)):
         member = 1.0 if k == own else 0.0
         chance = max(stats[k, token] - member, 0.0) + prior
-        weights[k] *= chance / (max(stats[k, size] - member, 0.0) + prior * size)
+        weights[k] *= chance / (max(stats[k, size] - member, 0.0) + whole)
         total += weights[k]
     return total
 
@@ -119,7 +118,7 @@ def _draw_atom(model: TokenModel, rng: Rng, stat: Array, atom: Array) -> None:
     for block in range(len(edges) - 1):
         total = -np.inf
         for j in range(edges[block], edges[block + 1]):
-            atom[1 + j] = draw_log_gamma(rng, model.hyper.concentration + stat[j])
+            atom[1 + j] = draw_log_gamma(rng, _prior_count(model, j) + stat[j])
             total = log_add(total, atom[1 + j])
         for j in range(edges[block], edges[block + 1]):
             atom[1 + j] -= total
@@ -129,28 +128,32 @@ def _draw_atom(model: TokenModel, rng: Rng, stat: Array, atom: Array) -> None:
 def _summarise_atom(model: TokenModel, stat: Array, atom: Array, predictive: bool) -> None:
     atom[0] = 1.0
     for j in range(len(stat)):
-        atom[1 + j] = _prior_count(model, model.hyper.concentration, j) + stat[j]
+        atom[1 + j] = _prior_count(model, j) + stat[j]
 
 
 class _ConcentrationTarget(NamedTuple):
     model: TokenModel
     stats: Array
+    first: int  # of the blocks that have this concentration
+    stop: int
 
 
 @implements(log_target, _ConcentrationTarget)
 def _log_concentration(target: _ConcentrationTarget, x: float) -> float:
-    total = log_gamma_prior(target.model.prior, x)
+    total = log_gamma_prior(target.model.prior, target.model.prior_power * x)
     for k in range(len(target.stats)):
-        total += _log_marginal(target.model, math.exp(x), target.stats[k])
+        for block in range(target.first, target.stop):
+            total += _log_block(target.model, block, math.exp(x), target.stats[k])
     return total
 
 
 @implements(interface.update_parameters, TokenModel)
 def _update_parameters(model: TokenModel, rng: Rng, stats: Array, atoms: Array) -> None:
-    """Slice-sample the concentration; then Zhou (2013), equation 38, for a Dirichlet base."""
-    if model.prior[0] > 0:
-        target, hyper = _ConcentrationTarget(model, stats), model.hyper
-        hyper.concentration = math.exp(slice_sample(rng, target, math.log(hyper.concentration)))
+    """Slice-sample the concentrations; then Zhou (2013), equation 38, for a Dirichlet base."""
+    each = (len(model.rows.edges) - 1) // len(model.shared)
+    for c in range(len(model.shared) if model.prior[0] > 0 else 0):
+        target = _ConcentrationTarget(model, stats, c * each, (c + 1) * each)
+        model.shared[c] = math.exp(slice_sample(rng, target, math.log(model.shared[c])))
     for k in range(len(stats)):
         interface.draw_atom(model, rng, stats[k], atoms[k])
 

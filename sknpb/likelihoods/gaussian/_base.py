@@ -9,7 +9,6 @@ from ..._checks import check_hyperprior, check_vector, is_auto
 from ...numerics._linalg import packed_size, unpack
 from ...numerics._types import Array, Rng
 from .._base import Data, FixedAtom, Likelihood, Marginals, column_means, diagonal_moments
-from ._models import Hyperparameters
 from ._rows import DF, MEAN, EllipticalRows, fill_draws, fill_means, make_rows
 from ._scaling import LARGEST
 
@@ -28,15 +27,14 @@ class EllipticalLikelihood(Likelihood):
     _scale: Array
     _floor: Array
     _structure: str
-    _start: Array  # the first value of `shared`
     _priors: Array
 
     @property
-    def _dense(self) -> bool:
+    def _has_matrices(self) -> bool:
         return self._structure in ("full", "tied")
 
     def _check_width(self, d: int) -> None:
-        if self._dense and d > _MOST_DENSE_COLUMNS:
+        if self._has_matrices and d > _MOST_DENSE_COLUMNS:
             raise ValueError(
                 f"Covariance matrices take at most {_MOST_DENSE_COLUMNS:,} columns; got {d:,}. Use "
                 "likelihood='gaussian' with covariance_type='diag', or reduce the columns by PCA."
@@ -50,8 +48,9 @@ class EllipticalLikelihood(Likelihood):
         if extreme.any():
             row, column = np.argwhere(extreme)[0]
             raise ValueError(
-                f"Row {row}, column {column} is {X[row, column]:g}, more than {LARGEST:g} times "
-                "the spread of its column. If it stands for a missing value, replace it with NaN."
+                f"Row {row}, column {self._title(column)} is {X[row, column]:g}, more than "
+                f"{LARGEST:g} times the spread of its column. If it stands for a missing value, "
+                "replace it with NaN."
             )
         return Data(values)
 
@@ -62,7 +61,7 @@ class EllipticalLikelihood(Likelihood):
         return -np.einsum("ij,j->i", ~np.isnan(data.values), np.log(self._scale))
 
     def _rows(self, data: Data) -> EllipticalRows:
-        return make_rows(data.values, np.zeros_like(self._floor), dense=self._dense)
+        return make_rows(data.values, np.zeros_like(self._floor), dense=self._has_matrices)
 
     def _features(self, data: Data) -> Array:
         missing = np.isnan(data.values)
@@ -76,7 +75,7 @@ class EllipticalLikelihood(Likelihood):
             matrix = np.eye(d) * check_vector(given, name, length, positive=True)
             return matrix / np.outer(self._scale, self._scale)
         matrix = np.asarray(given, dtype=float)
-        if self._dense and matrix.shape == (d, d) and np.isfinite(matrix).all():
+        if self._has_matrices and matrix.shape == (d, d) and np.isfinite(matrix).all():
             matrix = matrix / np.outer(self._scale, self._scale)
             if np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0:
                 return matrix
@@ -108,21 +107,8 @@ class EllipticalLikelihood(Likelihood):
         # Every atom pays for the variance floor, and one narrower than that would get no rows.
         matrix = self._scaled_matrix(covariance, "spike_covariance") + np.diag(self._floor)
         factor, (df,) = np.linalg.inv(np.linalg.cholesky(matrix)), shared[:1]
-        entries = factor[np.tril_indices(d)] if self._dense else np.diag(factor)
+        entries = factor[np.tril_indices(d)] if self._has_matrices else np.diag(factor)
         return np.concatenate([[df, 0.0], (mean - self._centre) / self._scale, entries])
-
-    def _separation(self, atoms: Array, sizes: Array, shared: Array) -> float:
-        d = len(self._scale)
-        shift, factors = atoms[0, MEAN : MEAN + d] - atoms[1, MEAN : MEAN + d], atoms[:, MEAN + d :]
-        if self._dense:
-            roots = np.linalg.inv(unpack(factors, d))
-            squared = shift @ np.linalg.lstsq((roots @ roots.mT).mean(axis=0), shift)[0]
-            if self._structure == "full":  # the inverse of an estimated covariance is too large
-                squared *= 1 - (d + 1) / (sizes.sum() + Hyperparameters(shared).nu)
-        else:
-            squared = (shift**2 / (factors**-2).mean(axis=0)).sum()
-        # Even samples from one Gaussian have means this far apart.
-        return float(np.sqrt(max(0.0, squared - d * (1 / sizes).sum())))
 
     def _expect(self, data: Data, atom: Array) -> Array:
         rows = self._rows(data)
@@ -137,7 +123,7 @@ class EllipticalLikelihood(Likelihood):
     def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
         d = len(self._scale)
         means, factors = self._decode(atoms[:, MEAN : MEAN + d]), atoms[:, MEAN + d :]
-        if not self._dense:
+        if not self._has_matrices:
             variances = (self._scale / factors) ** 2
             return diagonal_moments(
                 means, variances if self._structure == "diag" else variances[:, 0]
@@ -148,7 +134,7 @@ class EllipticalLikelihood(Likelihood):
         return means, roots @ roots.mT, factors.mT @ factors
 
     def _full_covariances(self, atoms: Array) -> Array:
-        if not self._dense:
+        if not self._has_matrices:
             return super()._full_covariances(atoms)
         return self._moments(atoms)[1] * np.ones((len(atoms), 1, 1))
 
@@ -156,7 +142,7 @@ class EllipticalLikelihood(Likelihood):
         """Like `_row_moments`, with the scale matrices of Student-t atoms."""
         d = len(self._scale)
         factors = atoms[:, MEAN + d :]
-        if self._dense:
+        if self._has_matrices:
             roots = np.linalg.inv(unpack(factors[:, : packed_size(d)], d))
         else:
             roots = np.eye(d) / factors[:, None]

@@ -111,7 +111,7 @@ class Gaussian(EllipticalLikelihood):
         elif not learn_scale:
             self._floor = np.zeros(d)
 
-        least = d - 1 if self._dense else 0
+        least = d - 1 if self._has_matrices else 0
         df, df_prior = self._tails()
         kappa = 0.1 / wild_reach(X, self._centre, self._scale) if self._shares_spread else 0.1
         kappa, kappa_prior = self._scalar_prior(
@@ -123,7 +123,7 @@ class Gaussian(EllipticalLikelihood):
         scale = 0.1 * nu * np.eye(d)
         if not learn_scale:
             scale = self._scaled_matrix(self.covariance_prior, "covariance_prior")
-        if self._dense:
+        if self._has_matrices:
             lower = np.tril_indices(d)
             vectors = [np.full(d, 0.1), scale[lower]]
             vectors += [np.eye(d)[lower]] if covariance_type == "tied" else []
@@ -133,16 +133,19 @@ class Gaussian(EllipticalLikelihood):
         scale_priors = [_SHRINKAGE_PRIOR, _SCALE_PRIOR] if learn_scale else [FIXED, FIXED]
         self._priors = np.array([df_prior, kappa_prior, nu_prior, *scale_priors], dtype=float)
 
-    def _model(self, data: Data) -> Any:
+    def _model(self, data: Data, room: Array | None = None) -> Any:
         d = len(self._scale)
-        factor = packed_size(d) if self._dense else d
+        factor = packed_size(d) if self._has_matrices else d
         cache = _full.cache_width(d) if self._structure == "full" else 2 + 2 * d
         widths = (SUM + d + factor, cache, MEAN + d + factor)
-        rows, shared = make_rows(data.values, self._floor, dense=self._dense), self._start.copy()
+        rows, shared = (
+            make_rows(data.values, self._floor, dense=self._has_matrices),
+            self._first_shared(room),
+        )
         hyper, vectors = Hyperparameters.split(shared)
         priors = Hyperpriors(self._priors.copy())
         common = rows, shared, widths, np.zeros((3, widths[0])), hyper, priors
-        if not self._dense:
+        if not self._has_matrices:
             return DiagonalModel(*common, vectors, d if self._structure == "spherical" else 1)
         kind = FullModel if self._structure == "full" else TiedModel
         return kind(*common, *np.split(vectors, [d, d + factor]))
@@ -150,6 +153,9 @@ class Gaussian(EllipticalLikelihood):
     def _n_parameters(self) -> int:
         d = len(self._scale)
         return d + {"full": packed_size(d), "tied": 0, "diag": d, "spherical": 1}[self._structure]
+
+    def _n_shared_parameters(self) -> int:
+        return packed_size(len(self._scale)) * self._shares_spread + int(self._priors[0, 0] > 0)
 
     def _traced(self) -> dict[str, tuple[int, float]]:
         names = enumerate(("df", "mean_precision", "degrees_of_freedom"))

@@ -170,11 +170,11 @@ class GaussianLocation(EllipticalLikelihood):
         variance_priors = np.array([FIXED, noise_prior, spread_prior]) / [1, unit]
         self._priors = np.concatenate([variance_priors, mean_priors])
 
-    def _model(self, data: Data) -> LocationModel:
+    def _model(self, data: Data, room: Array | None = None) -> LocationModel:
         d = len(self._scale)
         rows = make_rows(data.values, self._floor, dense=False)
         widths = (SUM + 2 * d, 0, MEAN + 2 * d)
-        hyper, centre = LocationHyperparameters.split(shared := self._start.copy())
+        hyper, centre = LocationHyperparameters.split(shared := self._first_shared(room))
         priors, centre_priors = LocationHyperpriors.split(self._priors.flatten())
         parts = hyper, priors, centre, centre_priors.reshape(d, 2)
         return LocationModel(rows, shared, widths, np.zeros((1, d)), *parts)
@@ -186,6 +186,9 @@ class GaussianLocation(EllipticalLikelihood):
 
     def _n_parameters(self) -> int:
         return len(self._scale)
+
+    def _n_shared_parameters(self) -> int:
+        return int(is_auto(self.noise_variance))
 
     def _traced(self) -> dict[str, tuple[int, float]]:
         names = enumerate(("noise_variance", "mean_variance"), 1)

@@ -190,9 +190,9 @@ class GaussianScale(EllipticalLikelihood):
         rate_priors = np.array(priors) * np.column_stack([np.ones(len(units)), units])
         self._priors = np.vstack([FIXED, shape_prior, rate_priors, mean_priors])
 
-    def _model(self, data: Data) -> ScaleModel:
+    def _model(self, data: Data, room: Array | None = None) -> ScaleModel:
         d, rows = len(self._scale), make_rows(data.values, self._floor, dense=False)
-        hyper, vectors = ScaleHyperparameters.split(shared := self._start.copy())
+        hyper, vectors = ScaleHyperparameters.split(shared := self._first_shared(room))
         priors, pairs = ScaleHyperpriors.split(self._priors.flatten())
         parts = hyper, priors, *vectors.reshape(2, d), *pairs.reshape(2, d, 2)
         widths = (SUM + 2 * d, d + 2, MEAN + 2 * d)
@@ -203,6 +203,9 @@ class GaussianScale(EllipticalLikelihood):
 
     def _n_parameters(self) -> int:
         return len(self._scale)
+
+    def _n_shared_parameters(self) -> int:
+        return len(self._scale) * is_auto(self.mean)
 
     def _traced(self) -> dict[str, tuple[int, float]]:
         traced = {"precision_shape": (1, 1.0)}

@@ -107,11 +107,11 @@ class LinearGaussian(EllipticalLikelihood):
         scratch = np.zeros(MEAN + d + packed_size(d)), np.zeros(p + d), np.zeros((2 * p + 1, TILE))
         return LinearRows(n, p, responses, design, *scratch)
 
-    def _model(self, data: Data) -> LinearModel:
+    def _model(self, data: Data, room: Array | None = None) -> LinearModel:
         d, p = len(self._scale), len(self._units) + 1
         stat = 1 + packed_size(p + d)
         widths = (stat, 2 * stat, MEAN + packed_size(d) + p * d + packed_size(p))
-        hyper, vectors = kernels.Hyperparameters.split(shared := self._start.copy())
+        hyper, vectors = kernels.Hyperparameters.split(shared := self._first_shared(room))
         noise, precisions, centres = np.split(vectors, [d, d + p])
         parts = kernels.Hyperpriors(self._priors.copy()), noise, precisions, centres.reshape(p, d)
         rows, work = self._rows(data, 1.0), np.zeros((3, stat))
@@ -122,9 +122,6 @@ class LinearGaussian(EllipticalLikelihood):
 
     def _traced(self) -> dict[str, tuple[int, float]]:
         return {"degrees_of_freedom": (0, 1.0)} if self._priors[0, 0] else {}
-
-    def _separation(self, atoms: Array, sizes: Array, shared: Array) -> float:
-        return 0.0  # lines cross, so only their fit can keep them apart
 
     def _expect(self, data: Data, atom: Array) -> Array:
         rows = self._rows(data)

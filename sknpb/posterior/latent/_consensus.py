@@ -9,7 +9,8 @@ import numpy as np
 from ...likelihoods._base import Data
 from ...numerics._types import Array
 from .._partition import search_partition
-from ..mixture._consensus import drop_small_clusters, least_size
+from ..clusters._evidence import gapless, keep_winners
+from ..clusters._pieces import least_size
 from ._forecast import LatentForecast
 from ._predictor import LatentPredictor
 
@@ -30,8 +31,7 @@ def _find_edges(atoms: Sequence[Array], levels: Array, sites: Array) -> Array:
 
     Each draw's `atoms` increase, `levels` are by draw and site, and `sites` holds each row's.
     """
-    gapless = np.array([np.cumsum(np.bincount(line) > 0)[line] - 1 for line in levels])
-    pieces = search_partition(gapless, "binder", thorough=False)
+    pieces = search_partition(gapless(levels), "binder", thorough=False)
     rows = np.bincount(sites)
     sizes = np.bincount(pieces, rows)
     pairs = zip(atoms, levels, strict=True)
@@ -81,7 +81,7 @@ def name_regimes(predictor: LatentPredictor, data: Data) -> Regimes:
     predictor = dataclasses.replace(predictor, edges=edges)
     best = np.column_stack([part.argmax(axis=1) for part in predictor.regime_scores(data)])
     predictor = dataclasses.replace(predictor, combinations=np.unique(best, axis=0))
-    kept = drop_small_clusters(scores := predictor.cluster_scores(data))
+    kept = keep_winners(scores := predictor.cluster_scores(data))
     named = dataclasses.replace(predictor, combinations=predictor.combinations[kept])
     moments = [
         _describe_regimes(named, forecast, j, seen[j])[:, named.combinations[:, j]] for j in columns

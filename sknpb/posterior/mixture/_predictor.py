@@ -52,16 +52,25 @@ class RowPredictor(Predictor):
     def log_density(self, data: Data) -> Array:
         return self._encoded_log_density(data) + self.likelihood._log_offset(data)
 
+    def drawn_log_densities(self, data: Data) -> Array:
+        """Return each row's log density under each draw's own weights and atoms, if it has them."""
+        raise NotImplementedError
+
+    def _under_each(self, data: Data, drawn: Parts) -> Array:
+        rows = self.likelihood._rows(data)
+        fits = [mixture_log_density(rows, *part[:2], None, part[2])[:, 0] for part in drawn]
+        return np.array(fits) + self.likelihood._log_offset(data)
+
     def density_band(self, data: Data, coverage: float) -> Bunch:
         """Return the density as a band, which is only a mean if no weights are drawn."""
         return Bunch(mean=np.exp(self.log_density(data)))
 
-    def _band_of(self, data: Data, predictive: Parts, drawn: Parts, coverage: float) -> Bunch:
+    def _drawn_band(self, data: Data, coverage: float) -> Bunch:
         """Summarise the rows' densities under drawn mixtures, whose mean is the predictive."""
-        rows, offset = self.likelihood._rows(data), self.likelihood._log_offset(data)
-        fits = [mixture_log_density(rows, *part[:2], None, part[2])[:, 0] for part in drawn]
-        found = band(np.exp(np.array(fits) + offset), coverage)
-        found.mean = np.exp(self._pool(data, predictive) + offset)
+        starts = range(0, len(data.values), _BAND_ROWS)
+        blocks = (data.take(slice(start, start + _BAND_ROWS)) for start in starts)
+        found = join_bands([band(np.exp(self.drawn_log_densities(x)), coverage) for x in blocks])
+        found.mean = np.exp(self.log_density(data))
         return found
 
     def sample(self, rng: Rng, blank: Data) -> tuple[Array, Array]:
@@ -70,7 +79,7 @@ class RowPredictor(Predictor):
         return values, (scores + rng.gumbel(size=scores.shape)).argmax(axis=1)
 
     def complete(self, data: Data, rng: Rng | None) -> Array:
-        values, incomplete = data.values.copy(), np.isnan(data.values).any(axis=1)
+        values, incomplete = data.values.copy(), data.gaps() > 0
         if incomplete.any():
             values[incomplete] = self._fill(data.take(incomplete), rng)
         return values
@@ -98,10 +107,11 @@ class RowPredictor(Predictor):
 class MixturePredictor(RowPredictor):
     """Each draw begins with the weights, by atom and any group, and the atoms of its predictive."""
 
-    components: tuple[Array, Array, Array]  # atoms, their weights, and the cluster that owns each
+    components: tuple[Array, ...]  # atoms, their weights, and the cluster that owns each
 
     def cluster_scores(self, data: Data) -> Array:
-        return mixture_log_density(self.likelihood._rows(data), *self.components, data.groups)
+        atoms, weights, owners = self.components
+        return mixture_log_density(self.likelihood._rows(data), atoms, weights, owners, data.groups)
 
     def predictive(self) -> tuple[Array, Array]:
         """Pool the draws' predictive mixtures; return their atoms and weights."""
@@ -127,10 +137,7 @@ class MixturePredictor(RowPredictor):
 class ExchangeablePredictor(MixturePredictor):
     """Each draw ends with drawn weights and atoms, in which unseen clusters are at their mean."""
 
-    def density_band(self, data: Data, coverage: float) -> Bunch:
-        bands = []
-        for start in range(0, len(data.values), _BAND_ROWS):
-            block = data.take(slice(start, start + _BAND_ROWS))
-            drawn = ((atoms, weights, None) for *_, weights, atoms in self.draws)
-            bands.append(self._band_of(block, self._parts(block), drawn, coverage))
-        return join_bands(bands)
+    def drawn_log_densities(self, data: Data) -> Array:
+        return self._under_each(data, ((atoms, weights, None) for *_, weights, atoms in self.draws))
+
+    density_band = RowPredictor._drawn_band

@@ -1,27 +1,24 @@
-"""From the levels of stick-breaking draws to the clusters that a person would name.
+"""The named clusters of a probit stick-breaking mixture.
 
 The weights of a cluster must be known at any index, so no single set of atoms will do. Instead
 each level of each kept draw is given to one cluster, or to none.
 """
 
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
 
 from ...likelihoods._base import Data
 from ...likelihoods._mixture import mixture_log_density
 from ...numerics._types import Array
 from ...samplers.probit import _rows
 from ...samplers.probit._chain import ProbitChain
-from .._partition import search_partition
-from ..mixture._consensus import Merger, drop_small_clusters, least_size, pool, rank_clusters
-from ._forecast import ProbitForecast
+from ..clusters import _evidence as evidence
+from ..clusters._joining import find_clusters
 from ._predictor import ProbitPredictor
-
-# Importance weights are kept within this many nats of the first draw's.
-_MOST_LOG_RATIO = 30.0
 
 
 class Naming(NamedTuple):
@@ -33,75 +30,50 @@ class Naming(NamedTuple):
     estimates: Array
 
 
-class _IndexedMerger(Merger):
-    """A component's counts are its size, and then its weight at each row."""
-
-    def log_weights(self, counts: Array, fits: Array) -> Array:
-        masses = np.maximum(counts[:, 1:].T, 1e-300)
-        return np.log(masses / masses.sum(axis=1, keepdims=True))
-
-
-def _match(
-    chain: ProbitChain, data: Data, forecast: ProbitForecast, partition: Array
-) -> tuple[list[Array], Array, Array]:
-    """Give each level to the component that is most like it.
-
-    Also return each row's share in each component, and its weight at that row. A path bends
-    towards its own rows, so that weight is reweighted to leave the row out.
-    """
-    rows, sizes = chain.likelihood._rows(data), np.bincount(partition)
-    kept = sizes >= least_size(sizes)
-    numbers, found, first = np.where(kept, np.cumsum(kept) - 1, -1), [], None
-    shares, masses = np.zeros((2, chain.n, kept.sum()))
+def _level_chances(chain: ProbitChain, predictor: ProbitPredictor, data: Data) -> Iterator[Array]:
+    """For each draw, yield each row's chance of each level, and last of any deeper one."""
+    rows, forecast = chain.likelihood._rows(data), predictor.forecast(data, chain.field)
     for draw, weights in forecast:
         levels = np.arange(len(weights))
         joint = mixture_log_density(rows, draw.predictives, weights, levels, forecast.columns)
-        total = logsumexp(joint, axis=1, keepdims=True)
-        chances, first = np.exp(joint - total)[:, :-1], total if first is None else first
-        overlap = np.array([np.bincount(partition, column) for column in chances.T])
-        owners = np.where(draw.sizes > 0, numbers[(overlap / np.sqrt(sizes)).argmax(axis=1)], -1)
-        owned = (owners[:, None] == np.arange(kept.sum())).astype(float)
-        importance = np.exp(np.clip(first - total, -_MOST_LOG_RATIO, _MOST_LOG_RATIO))
-        shares += chances @ owned
-        masses += importance * (weights[:-1].T @ owned)[forecast.columns]
-        found.append(owners)
-    return found, shares / len(found), masses
+        yield softmax(joint, axis=1)
 
 
-def _renumber(owners: list[Array], numbers: Array) -> list[Array]:
-    return [np.append(numbers, -1)[part] for part in owners]
-
-
-def name_levels(chain: ProbitChain, predictor: ProbitPredictor, data: Data, draws: Array) -> Naming:
+def name_levels(
+    chain: ProbitChain, predictor: ProbitPredictor, data: Data, labels: Array, choice: str
+) -> Naming:
     """Summarise label draws of shape (draw, row), for a predictor that has no owners yet.
 
     This uses up the chain.
     """
-    forecast = predictor.forecast(data, chain.field)
-    # Variation of information would lump regimes that only the index tells apart.
-    partition = search_partition(draws, "binder", thorough=False)
-    owners, shares, masses = _match(chain, data, forecast, partition)
-    if not shares.any():  # every level is most like a tiny component
-        owners, shares, masses = _match(chain, data, forecast, 0 * partition)
-    sizes = shares.sum(axis=0)
-    kept = (sizes >= least_size(sizes)) & (sizes > 0) | (sizes == sizes.max())
-    _rows.recount(chain.rng, chain.model, chain.labels, chain.atoms, True)  # fills any gaps
-    stats = _rows.tally(chain.model, np.ascontiguousarray(shares[:, kept]))
-    chain.refit_shared(stats)
-    counts, counted = np.column_stack([sizes, masses.T])[kept], shares[:, kept].sum(axis=1) > 0.5
-    joined = _IndexedMerger(chain, data).merge_components(stats, counts, counted)
-    numbers = np.full(len(kept), -1)
-    numbers[kept] = joined
-    owners = _renumber(owners, numbers)
-    stats = pool(stats, joined)
-    sizes = pool(sizes[kept], joined)
+    rows, shares = evidence.pick_rows(labels)
+    part, picks = data.take(rows), evidence.spaced(len(predictor.draws), evidence.N_CLASSIFIED)
+    few = dataclasses.replace(predictor, draws=[predictor.draws[j] for j in picks])
+    likeliest = [chances.argmax(axis=1) for chances in _level_chances(chain, few, part)]
+    filled = part._replace(
+        values=dataclasses.replace(few, draws=few.draws[:4]).complete(part, None)
+    )
+    sampled = labels[evidence.spaced(len(labels), evidence.N_SAMPLED)][:, rows]
+    found = evidence.gather_evidence(chain.likelihood, filled, sampled, likeliest, shares)
+    pieces, joined = find_clusters(found, choice)
 
+    owners = [
+        np.where(draw.sizes > 0, evidence.vote(chances[:, :-1], joined[pieces], shares), -1)
+        for draw, chances in zip(
+            predictor.draws, _level_chances(chain, predictor, part), strict=True
+        )
+    ]
+    if max(own.max() for own in owners) < 0:  # every level has mostly outliers
+        owners = [np.where(draw.sizes > 0, 0, -1) for draw in predictor.draws]
     scores = dataclasses.replace(predictor, owners=owners).cluster_scores(data)
-    alive = drop_small_clusters(scores)
-    labels = scores[:, alive].argmax(axis=1)
-    order = alive[np.argsort(rank_clusters(chain.likelihood._features(data), labels))]
-    numbers = np.full(len(sizes), -1)
-    numbers[order] = np.arange(len(order))
-    estimates = chain.summarise(stats[order], predictive=False)
-    labels = scores[:, order].argmax(axis=1)
-    return Naming(labels, _renumber(owners, numbers), sizes[order], estimates)
+    named, numbers = evidence.order_clusters(scores, chain.likelihood._features(data))
+    owners = [np.append(numbers, -1)[own] for own in owners]
+
+    members = np.zeros((chain.n, numbers.max() + 1))
+    for j, chances in zip(picks, _level_chances(chain, few, data), strict=True):
+        members += (
+            chances[:, :-1] @ (owners[j][:, None] == np.arange(members.shape[1])) / len(picks)
+        )
+    _rows.recount(chain.rng, chain.model, chain.labels, chain.atoms, True)  # fills any gaps
+    chain.refit_shared(stats := _rows.tally(chain.model, members))
+    return Naming(named, owners, members.sum(axis=0), chain.summarise(stats, predictive=False))

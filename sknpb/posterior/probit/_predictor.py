@@ -1,7 +1,7 @@
 """How the draws of a probit stick-breaking mixture predict rows."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -21,7 +21,7 @@ from ._forecast import ProbitForecast
 class ProbitPredictor(IndexedPredictor):
     """Its draws are `ProbitDraw`s."""
 
-    owners: list[Array]  # for each draw, the cluster of each level, or -1
+    owners: Sequence[Array] = ()  # for each draw, the cluster of each level, or -1
 
     def forecast(self, data: Data, field: Field) -> ProbitForecast:
         return ProbitForecast(self.draws, field, self._places(data))
@@ -70,12 +70,14 @@ class ProbitPredictor(IndexedPredictor):
             out.append(self.likelihood._complete(rng, block.take(rows), atoms, picks))
         return np.concatenate(out).reshape(len(blank.values), repeats, -1)
 
-    def density_band(self, data: Data, coverage: float) -> Bunch:
-        bands = []
+    def drawn_log_densities(self, data: Data) -> Array:
+        found = []
         for block, forecast in self.blocks(data, len(self.draws)):
             drawn = ((draw.atoms, weights, forecast.columns) for draw, weights in forecast.drawn())
-            bands.append(self._band_of(block, forecast.parts(), drawn, coverage))
-        return join_bands(bands)
+            found.append(self._under_each(block, drawn))
+        return np.hstack(found)
+
+    density_band = IndexedPredictor._drawn_band
 
     def weight_bands(self, blank: Data, coverage: float) -> Bunch:
         """Return the clusters' weights at each row's place."""

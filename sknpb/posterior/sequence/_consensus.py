@@ -15,7 +15,7 @@ from ...samplers.beta_gos._chain import BetaGOSChain
 from ...samplers.beta_gos._sweep import GOSMoves
 from ...samplers.common._atoms import log_evidences
 from .._partition import search_partition
-from ..mixture._consensus import rank_clusters
+from ..clusters._evidence import rank_clusters
 from ._markov import filter_rows
 from ._states import States, atoms_of, decode, find_states, tally
 

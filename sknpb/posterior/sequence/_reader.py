@@ -55,7 +55,7 @@ class SeriesReader:
     def __init__(self, likelihood: Likelihood, draws: list[States], series: Series) -> None:
         self.likelihood, self.draws, self.series = likelihood, draws, series
         self.model, self.rows = likelihood._model(series.data), likelihood._rows(series.data)
-        self.gaps: Array = np.isnan(series.data.values).mean(axis=1)
+        self.gaps: Array = series.data.gaps()
 
     def _atoms(self, shared: Array, stats: Array, seed: int | None) -> Array:
         """Draw an atom for each stat or, with no seed, give its predictive."""
@@ -195,19 +195,26 @@ class SeriesReader:
         parts = [self._mixtures_ahead(reading, n_steps) for reading in self._readings()]
         atoms = np.vstack([part[0] for part in parts])
         weights, steady = (np.hstack([part[j] for part in parts]) / len(parts) for j in (1, 2))
-        blank = Data(np.full((1, width), np.nan))
-        means = np.vstack([likelihood._expect(blank, atom) for atom in atoms])
+        blanks = [Data(np.full((1, width), np.nan), np.full(1, unit)) for unit in (0.0, 1.0)]
+        # What does not grow with exposure, and the whole for one unit of it.
+        base, unit = (np.vstack([likelihood._expect(x, atom) for atom in atoms]) for x in blanks)
+        symbols = all(part._takes_symbols for part, _ in likelihood._by_kind(width))
         # One wild row in the training data would otherwise move every mean.
-        expected = (weights if likelihood._takes_symbols else steady) @ means
-        expected *= 1.0 if exposure is None else exposure[:, None]
+        chances, units = (
+            weights if symbols else steady,
+            1.0 if exposure is None else exposure[:, None],
+        )
+        expected = chances @ base + units * (chances @ (unit - base))
         mean = likelihood._decode(likelihood._best_guess(expected))
-        if likelihood._takes_symbols:
+        if symbols and likelihood._takes_symbols:
             return Bunch(mean=mean, median=None, lower=None, upper=None, proba=expected)
+        text = [entries != [None] for entries in likelihood._mean_entries(width)]
         bands, points = [], (np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS
         for step, chances in enumerate(weights):
             scale = None if exposure is None else np.full(_SIMULATIONS, exposure[step])
             blank = Data(np.full((_SIMULATIONS, width), np.nan), scale)
             picks = np.searchsorted(np.cumsum(chances), points)
             rows = likelihood._complete(np.random.default_rng(0), blank, atoms, picks)
-            bands.append(band(likelihood._decode(rows)[:, None], coverage))
+            rows = np.where(text, np.nan, likelihood._decode(rows)).astype(float)
+            bands.append(band(rows[:, None], coverage))
         return Bunch(**join_bands(bands) | {"mean": mean})

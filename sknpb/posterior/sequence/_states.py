@@ -9,7 +9,7 @@ from ...numerics._types import Array, Rng
 from ...priors.beta_gos._kernels import Hyperparameters
 from ...samplers.beta_gos._chain import BetaGOSChain
 from ...samplers.common._atoms import summarise_atoms
-from ..mixture._consensus import typical_size
+from ..clusters._pieces import typical_size
 from ._markov import Markov, best_path, filter_rows, smooth_rows
 
 _LEAST_ROWS = 3

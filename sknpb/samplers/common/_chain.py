@@ -21,7 +21,7 @@ class AtomChain(ABC):
 
     def __init__(self, likelihood: Likelihood, data: Data, limit: int, rng: Rng) -> None:
         self.likelihood, self.limit, self.rng, self.n = likelihood, limit, rng, len(data.values)
-        self.model = likelihood._model(data)
+        self.model, self._row_weights = likelihood._model(data), data.weights
         self._log_jacobian = float(likelihood._log_jacobian(data).sum())
         self._traced = likelihood._traced()
 
@@ -81,7 +81,14 @@ class MixtureChain(AtomChain):
     def _tallies(self) -> tuple[Array, Array]:
         """Return each cluster's stat, and its *counts*: its size, then its weight in any groups."""
 
-    def average_near(self, labels: Array) -> tuple[Array, Array]:
+    def _mean_weights(self, labels: Array, count: int) -> Array:
+        """Return the mean weight of the rows with each label, by which its share is multiplied."""
+        if self._row_weights is None:
+            return np.ones(count)
+        sizes = np.bincount(labels, minlength=count)
+        return np.where(sizes, np.bincount(labels, self._row_weights, count) / sizes.clip(1), 1.0)
+
+    def average_near(self, labels: Array, most_sweeps: int = 100) -> tuple[Array, Array]:
         """Return the mean tallies of a partition's clusters; set ``shared`` to its mean.
 
         Rows move between the clusters, since hard labels would clip those that overlap, but no
@@ -89,8 +96,8 @@ class MixtureChain(AtomChain):
         """
         self.start(labels)
         self._hold_clusters()
-        self.advance(BURN_IN)
-        n_sweeps = int(np.clip(1e6 // self.n, 8, 100))
+        self.advance(min(BURN_IN, most_sweeps))
+        n_sweeps = min(max(10**6 // self.n, 8), most_sweeps)
         means = [np.zeros(part.shape) for part in (self.model.shared, *self._tallies())]
         for _ in range(n_sweeps):
             self.advance(1)

@@ -70,17 +70,24 @@ class ExchangeableChain(MixtureChain):
         The last atom is a new cluster, whose weight and predictive the draw keeps. All come from
         the partition before the sweep's last move, a draw like any other.
         """
-        stats, counts = self._tallies()
-        sizes = counts[:, 0]
+        count = self.clusters.used[0]
+        stats, sizes = self.clusters.stats[:count], self.clusters.sizes[:count]
         weights = self.prior._next_row_weights(self.prior_state, sizes, self.limit)
         atoms = self._predictive_atoms(rng, stats)
-        shares = rng.dirichlet(sizes - discount_of(self.prior_state))
-        drawn = np.vstack([self.clusters.atoms[: len(sizes)], atoms[-1]])
-        return weights, atoms, np.append(shares * (1 - weights[-1]), weights[-1]), drawn
+        shares = rng.dirichlet(sizes - discount_of(self.prior_state)) * (1 - weights[-1])
+        shares, drawn = (
+            np.append(shares, weights[-1]),
+            np.vstack([self.clusters.atoms[:count], atoms[-1]]),
+        )
+        if self._row_weights is not None:
+            tilt = np.append(self._mean_weights(self.clusters.labels, count), 1.0)
+            weights, shares = (x * tilt / (x @ tilt) for x in (weights, shares))
+        return weights, atoms, shares, drawn
 
     def _hold_clusters(self) -> None:
         self.moves = ExchangeableMoves(0, 0, True)
 
     def _tallies(self) -> tuple[Array, Array]:
         count = self.clusters.used[0]
-        return self.clusters.stats[:count], self.clusters.sizes[:count, None]
+        sizes = self.clusters.sizes[:count] * self._mean_weights(self.clusters.labels, count)
+        return self.clusters.stats[:count], sizes[:, None]

@@ -123,6 +123,13 @@ class FranchiseChain(MixtureChain):
         odds = odds_of_new(levels.bottom, levels.bottom_memo, self.grouping.sizes, f.n_tables[:-1])
         masses = np.outer(menu, np.append(odds, 1.0))
         masses[:-1, :-1] += (f.customers - discount_of(levels.bottom) * f.tables)[:, :count].T
+        if self._row_weights is not None:
+            cells = f.dishes.labels * np.int64(masses.shape[1]) + self.groups
+            tilt = self._mean_weights(cells, masses.size).reshape(masses.shape)
+            # Where a group has no rows, the cluster's mean weight stands in, in that group's units.
+            usual = self._mean_weights(f.dishes.labels, count + 1)[:, None]
+            usual = usual * self._mean_weights(self.groups, masses.shape[1])
+            masses *= np.where(np.pad(f.customers[:, :count].T, (0, 1)) > 0, tilt, usual)
         return masses
 
     def predictive(self, rng: Rng) -> tuple[Array, Array]:
@@ -157,4 +164,5 @@ class FranchiseChain(MixtureChain):
     def _tallies(self) -> tuple[Array, Array]:
         f, count = self.franchise, self.franchise.dishes.used[0]
         stats = np.column_stack([f.dishes.stats[:count], f.spiked[:count]])
-        return stats, np.column_stack([f.dishes.sizes[:count], self._dish_weights()[:-1]])
+        sizes = f.dishes.sizes[:count] * self._mean_weights(f.dishes.labels, count)
+        return stats, np.column_stack([sizes, self._dish_weights()[:-1]])

@@ -86,7 +86,8 @@ def test_enumeration_catches_the_wrong_stickiness():
 
 
 @pytest.mark.parametrize(
-    "simulator", ["t-full", *exhaustive("poisson", "tied", "t-diag", "location", "categorical")]
+    "simulator",
+    ["t-full", *exhaustive("poisson", "tied", "t-diag", "location", "categorical", "mixed")],
 )
 def test_geweke_likelihoods(simulator):
     assert_geweke(SequenceCase(simulator, scaled=True), n_steps=20_000)

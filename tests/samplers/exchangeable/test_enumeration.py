@@ -5,13 +5,18 @@ import pytest
 
 from sknpb import GNBPMixture, priors
 from sknpb.likelihoods import (
+    Bernoulli,
     Categorical,
     Gaussian,
     GaussianLocation,
     GaussianScale,
+    Mixed,
+    NegativeBinomial,
     Poisson,
     StudentT,
+    ZeroInflated,
 )
+from sknpb.likelihoods._base import SparseCounts
 from sknpb.samplers.common._clusters import make_clusters
 from sknpb.samplers.exchangeable._chain import ExchangeableChain
 from sknpb.samplers.exchangeable._sweep import ExchangeableMoves
@@ -24,10 +29,18 @@ GAPPY = X + np.array([[0, 0], [NAN, 0], [0, 0], [NAN, NAN], [0, NAN], [0, 0]])
 COUNTS = np.array([[0, 2, 5], [1, NAN, 3], [4, 1, 1], [6, 0, NAN], [3, 3, 2], [0, 0, 1]])
 EXPOSURE = np.array([1.0, 0.5, 2.0, 1.5, 1.0, 0.3])
 SYMBOLS = np.array([["a", 1], ["a", 1], ["b", None], ["c", 2], ["c", 2], [None, 1]], dtype=object)
+FLAGS = np.array([[0, 1, 1], [0, 1, NAN], [0, 0, 1], [1, 0, 0], [1, 0, 0], [NAN, 1, 1]])
+WHOLE = np.nan_to_num(COUNTS)
+TABLE = np.column_stack([SYMBOLS[:, 0], GAPPY[:, 0], COUNTS[:, 0], FLAGS[:, 0]])
 MEAN, SCALE = np.array([10.5, 0.0]), np.array([[1.5, 0.4], [0.4, 0.9]])
 FIXED = {"mean_precision_prior": 0.4, "degrees_of_freedom_prior": 3.5}
 LOCATION = GaussianLocation(MEAN, 2.0, 0.6)
 LOCATION_EVIDENCE = exact.known_covariance(X, MEAN, 0.6 * np.eye(2), 2 * np.eye(2))
+
+
+def on_a_grid(table, exposure, *prior):
+    return exact.independent_columns([exact.counts_on_a_grid(x, exposure, *prior) for x in table.T])
+
 
 # Likelihood, covariance type, data, exposure, and a function that makes the evidence.
 LIKELIHOODS = {
@@ -111,6 +124,57 @@ LIKELIHOODS = {
         *("diag", COUNTS, None),
         lambda: exact.multinomial_on_a_grid(COUNTS, 2.0),
     ),
+    "bernoulli": (
+        Bernoulli(0.8),
+        *("diag", FLAGS, None),
+        lambda: exact.independent_columns([exact.shrunk_urn(x.tolist(), 0.8) for x in FLAGS.T]),
+    ),
+    "negative-binomial": (
+        NegativeBinomial(0.4, shape=1.5, rate=0.7),
+        *("diag", COUNTS, EXPOSURE),
+        lambda: on_a_grid(COUNTS, EXPOSURE, 1.5, 0.7, 0.4),
+    ),
+    "inflated-poisson": (
+        ZeroInflated(Poisson(1.5, 0.7), probability=0.3, concentration=2.0),
+        *("diag", COUNTS, EXPOSURE),
+        lambda: on_a_grid(COUNTS, EXPOSURE, 1.5, 0.7, 0.0, (0.6, 1.4)),
+    ),
+    "inflated-negative-binomial": (
+        ZeroInflated(
+            NegativeBinomial(0.4, shape=1.5, rate=0.7), probability=0.3, concentration=2.0
+        ),
+        *("diag", COUNTS, EXPOSURE),
+        lambda: on_a_grid(COUNTS, EXPOSURE, 1.5, 0.7, 0.4, (0.6, 1.4)),
+    ),
+    "sparse-poisson": (
+        Poisson(1.5, 0.7),
+        *("diag", SparseCounts(WHOLE), EXPOSURE),
+        lambda: on_a_grid(WHOLE, EXPOSURE, 1.5, 0.7, 0.0),
+    ),
+    "sparse-negative-binomial": (
+        NegativeBinomial(0.4, shape=1.5, rate=0.7),
+        *("diag", SparseCounts(WHOLE), None),
+        lambda: on_a_grid(WHOLE, np.ones(N), 1.5, 0.7, 0.4),
+    ),
+    "mixed": (
+        Mixed(
+            {
+                0: Categorical(0.8, shrink_to="frequencies"),
+                1: Gaussian(mean_prior=10.5, covariance_prior=1.5, **FIXED),
+                2: NegativeBinomial(0.4, shape=1.5, rate=0.7),
+                3: Bernoulli(0.8),
+            }
+        ),
+        *("full", TABLE, EXPOSURE),
+        lambda: exact.independent_columns(
+            [
+                exact.shrunk_urn(SYMBOLS[:, 0].tolist(), 0.8),
+                exact.normal_gamma(GAPPY[:, :1], 10.5, 0.4, 3.5, 1.5),
+                on_a_grid(COUNTS[:, :1], EXPOSURE, 1.5, 0.7, 0.4),
+                exact.shrunk_urn(FLAGS[:, 0].tolist(), 0.8),
+            ]
+        ),
+    ),
 }
 
 PRIORS = {
@@ -159,7 +223,8 @@ def check(chain, move, probabilities):
 def pairings(names, moves, usual):
     """Pair every name with every move. Usually all names meet the first, and one meets all."""
     pairs = [(name, move) for name in names for move in moves]
-    return usually(pairs, *(x for x in pairs if x[0] == usual or x[1] == next(iter(moves))))
+    first = [x for x in pairs if x[1] == next(iter(moves)) and x[0] != "mixed"]  # it compiles long
+    return usually(pairs, *(x for x in pairs if x[0] == usual or x in first))
 
 
 @pytest.mark.parametrize(

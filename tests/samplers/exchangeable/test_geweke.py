@@ -11,7 +11,7 @@ from tests.harness.geweke import assert_geweke
 
 @pytest.mark.parametrize(
     "simulator",
-    usually(SIMULATORS, "default"),
+    usually(SIMULATORS, "default", "inflated-negative-binomial"),
 )
 def test_likelihoods(simulator):
     assert_geweke(MixtureCase("pitman-yor", simulator))
@@ -53,7 +53,7 @@ def test_harness_catches_a_wrong_hyperprior():
 def test_harness_catches_a_sampler_that_misreads_the_data():
     class Broken(MixtureCase):
         def transition(self):
-            self.chain.model.rows.exposure[:] *= 1.1
+            self.chain.model.spans[:] *= 1.1
             return super().transition()
 
     with pytest.raises(AssertionError, match="z-scores"):

@@ -27,7 +27,10 @@ CASES = LIKELIHOODS | {
         lambda: exact.polya_urn(WORDS[:, 0], 10, 0.3),
     )
 }
-USUAL, FURTHER = ["full-floor", "student-t", "poisson", "multinomial", "words"], ["tied", "diag"]
+USUAL, FURTHER = (
+    ["full-floor", "student-t", "poisson", "multinomial", "words"],
+    ["tied", "diag", "mixed"],
+)
 NONE = FranchiseMoves(False, False, False, 0, 0, 0, 3.0)
 # Each move, and what it holds fixed.
 MOVES = {
@@ -140,6 +143,10 @@ def test_harness_catches_swapped_levels():
         *exhaustive(("dirichlet", "pitman-yor", "categorical", False)),
         *exhaustive(("gnedin", "finite", "poisson", True), ("finite", "ngg", "location", False)),
         *exhaustive(("finite", "ngg", "tied", True), ("ngg", "dirichlet", "diag", False)),
+        *exhaustive(
+            ("pitman-yor", "dirichlet", "inflated-negative-binomial", True),
+            ("dirichlet", "pitman-yor", "mixed", False),
+        ),
     ],
 )
 def test_geweke(top, bottom, simulator, spike):

@@ -168,7 +168,9 @@ def test_geweke_with_a_solver_cut_short(name):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("simulator", [x for x in SIMULATORS if x != "poisson"])
+@pytest.mark.parametrize(
+    "simulator", [x for x in SIMULATORS if x != "poisson" and "sparse" not in x]
+)
 def test_geweke_likelihoods(simulator):
     assert_geweke(SticksCase("exponential", simulator))
 

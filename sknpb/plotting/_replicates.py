@@ -1,0 +1,209 @@
+"""Posterior predictive checks: the rows beside replicates of them from the fit."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils import Bunch
+
+from .._checks import check_choice, check_count, is_missing
+from ..numerics._types import Array, Rng, Seed
+from ..posterior.mixture._predictor import RowPredictor
+from ._display import GREY, Display
+from ._reading import check_model, read_table
+
+_MOST_CELLS = 2**26
+
+STATISTICS: dict[str, Callable[[Array], Any]] = {
+    "mean": np.mean,
+    "sd": np.std,
+    "min": np.min,
+    "max": np.max,
+    "zeros": lambda column: np.mean(column == 0),
+    "skew": lambda column: np.mean((column - column.mean()) ** 3) / (column.std() ** 3 or 1.0),
+}
+
+
+def _as_numbers(values: Array, entries: list[list[Any]], gaps: Array) -> list[Array]:
+    """Return the observed cells of each column of ``means_``. A symbol's are 1 or 0."""
+    columns = (
+        (column[~gap], own) for column, gap, own in zip(values.T, gaps.T, entries, strict=True)
+    )
+    return [1.0 * (x.astype(float) if s is None else x == s) for x, own in columns for s in own]
+
+
+def _replicate(predictor: Any, rng: Rng, blank: Any) -> Array:
+    if not isinstance(predictor, RowPredictor):
+        return blank.as_given(predictor.sample(rng, blank)[0])
+    # All rows from one draw, so that replicates differ as the posterior's draws do.
+    draw = predictor.draws[rng.integers(len(predictor.draws))]
+    return dataclasses.replace(predictor, draws=[draw]).draw_values(rng, blank)[:, 0]
+
+
+def predictive_check(
+    estimator: Any,
+    X: ArrayLike,
+    *,
+    statistics: Mapping[str, Callable[[Array], float]] | None = None,
+    n_replicates: int = 200,
+    random_state: Seed = None,
+    **structure: Any,
+) -> Bunch:
+    """Compare statistics of each column with those of tables drawn from the fit.
+
+    A replicate has the rows' own groups, index, exposure and gaps. A mixture's comes from one
+    posterior draw, and a segmenter's from its Markov summary. On the training rows the check is
+    conservative, so a small p-value is strong evidence.
+
+    Parameters
+    ----------
+    estimator : fitted mixture, clusterer or segmenter
+        The model.
+    X : array-like of shape (n_samples, n_features)
+        The rows.
+    statistics : dict of callable, default=None
+        Each maps a column's observed numbers to one. None means "mean", "sd", "min", "max", "skew"
+        and "zeros", their share. A symbol's column holds 1 where it occurs, and otherwise 0.
+    n_replicates : int, default=200
+        Number of tables to draw.
+    random_state : int, RandomState or Generator, default=None
+        Source of randomness; None takes the estimator's.
+    **structure
+        The rows' groups, lengths, index or exposure, as for ``predict``.
+
+    Returns
+    -------
+    Bunch
+        `names` lists the columns, as ``mean_names_`` does. `observed`, `replicated` and `p_value`
+        map each statistic to an array by column, with a line for each replicate in `replicated`.
+        The p-value is two-sided, and NaN for a column that is not modelled or has no values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sknpb import GNBPMixture
+    >>> from sknpb.metrics import predictive_check
+    >>> X = np.random.default_rng(0).exponential(size=(200, 1))
+    >>> model = GNBPMixture(1, random_state=0).fit(X)  # one Gaussian
+    >>> predictive_check(model, X).p_value["skew"].round(2)
+    array([0.01])
+    """
+    model, count = check_model(estimator), check_count(n_replicates, "n_replicates")
+    values, read = read_table(estimator, X, structure)
+    statistics = STATISTICS if statistics is None else statistics
+    if not isinstance(statistics, Mapping) or not all(map(callable, statistics.values())):
+        raise ValueError(f"statistics must be a dict from names to functions; got {statistics!r}.")
+    if sparse.issparse(values):
+        if np.prod(values.shape) > _MOST_CELLS:
+            raise ValueError("Replicates are dense, and X is too large for that. Pass fewer rows.")
+        values = values.toarray()  # type: ignore[attr-defined]
+    gaps, likelihood = np.vectorize(is_missing)(values), model._likelihood
+    entries = likelihood._mean_entries(values.shape[1])
+
+    def measure(table: Array) -> list[list[float]]:
+        columns = _as_numbers(table, entries, gaps)
+        return [[f(x) if len(x) else np.nan for x in columns] for f in statistics.values()]
+
+    predictor, rng, blank = (
+        model._predictor(),
+        model._rng(random_state),
+        model._blank(len(values), read),
+    )
+    tables = (likelihood._decode(_replicate(predictor, rng, blank)) for _ in range(count))
+    observed, replicated = np.array(measure(values)), np.stack(list(map(measure, tables)), axis=1)
+    tails = [(x * (replicated - observed[:, None]) >= 0).sum(axis=1) for x in (1, -1)]
+    p_values = np.minimum(2 * (np.minimum(*tails) + 1) / (count + 1), 1.0)
+    p_values[np.isnan(replicated[:, 0])] = np.nan
+    parts = {"observed": observed, "replicated": replicated, "p_value": p_values}
+    named = {key: dict(zip(statistics, part, strict=True)) for key, part in parts.items()}
+    return Bunch(names=model.mean_names_, **named)
+
+
+class PredictiveCheckDisplay(Display):
+    """A statistic of one column, against its values in tables drawn from the fit.
+
+    Parameters
+    ----------
+    observed : float
+        The statistic of the rows.
+    replicated : ndarray of shape (n_replicates,)
+        That of each replicate.
+    p_value : float
+        As from :func:`sknpb.metrics.predictive_check`.
+    name : str
+        What the statistic is.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+    """
+
+    def __init__(self, *, observed: float, replicated: Array, p_value: float, name: str) -> None:
+        self.observed, self.replicated, self.p_value, self.name = (
+            observed,
+            replicated,
+            p_value,
+            name,
+        )
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        feature: int | str = 0,
+        statistic: str | Callable[[Array], float] = "sd",
+        n_replicates: int = 200,
+        random_state: Seed = None,
+        ax: Any = None,
+        **structure: Any,
+    ) -> Self:
+        """Draw a posterior predictive check.
+
+        Parameters
+        ----------
+        estimator, X, n_replicates, random_state, **structure
+            As in :func:`sknpb.metrics.predictive_check`.
+        feature : int or str, default=0
+            One of the estimator's ``mean_names_``, or its place there.
+        statistic : {"mean", "sd", "min", "max", "zeros", "skew"} or callable, default="sd"
+            A callable maps the column's observed numbers to one.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        PredictiveCheckDisplay
+            The drawn display.
+        """
+        names = check_model(estimator).mean_names_
+        if feature not in (*names, *range(len(names))):
+            raise ValueError(f"feature must be one of {names}, or its place; got {feature!r}.")
+        if not callable(function := statistic):
+            function = STATISTICS[check_choice(statistic, "statistic", STATISTICS)]
+        title = (
+            statistic if isinstance(statistic, str) else getattr(function, "__name__", "statistic")
+        )
+        settings = {"n_replicates": n_replicates, "random_state": random_state, **structure}
+        found = predictive_check(estimator, X, statistics={title: function}, **settings)
+        j = names.index(feature) if isinstance(feature, str) else feature
+        if np.isnan(p_value := found.p_value[title][j]):
+            raise ValueError(f"{names[j]} is not modelled, or has no values. Pick another feature.")
+        return cls(
+            observed=found.observed[title][j],
+            replicated=found.replicated[title][:, j],
+            p_value=p_value,
+            name=f"{title} of {names[j]}",
+        ).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        ax.hist(self.replicated, 25, color=GREY, alpha=0.6, label="replicates")
+        ax.axvline(self.observed, color="C3", label=f"observed, p = {self.p_value:.2g}")
+        ax.margins(y=0.3)  # room for the legend
+        ax.set(xlabel=self.name, ylabel="replicates")
+        ax.legend()

@@ -1,0 +1,92 @@
+"""The rows and draws that the summary reads, and the way from its answer back to components."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._index import standardiser
+from ...likelihoods._base import Data, leading_directions
+from ...numerics._types import Array
+from ._pieces import Evidence, least_size
+
+N_SAMPLED, N_CLASSIFIED = 128, 48
+# The summary reads about this many rows of each component, and of all together.
+_COMPONENT_ROWS, _MOST_ROWS = 1000, 6000
+_MOST_COORDINATES = 100
+# A wild row must not turn a discriminant, so coordinates are cut off at this many spreads.
+_FURTHEST = 1e4
+
+
+def spaced(count: int, most: int) -> Array:
+    """Pick evenly among some draws."""
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
+
+
+def pick_rows(draws: Array) -> tuple[Array, Array]:
+    """Pick rows so that rare components keep all of theirs; return how many each stands for."""
+    sizes = np.mean([np.bincount(x)[x] for x in draws[spaced(len(draws), 8)]], axis=0)
+    chances = np.minimum(_COMPONENT_ROWS / sizes, 1.0)
+    if chances.sum() > _MOST_ROWS:
+        chances = np.minimum(_COMPONENT_ROWS * _MOST_ROWS / chances.sum() / sizes, 1.0)
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(chances)) < chances)
+    return rows, 1 / chances[rows]
+
+
+def gapless(draws: Sequence[Array] | Array) -> Array:
+    """Number each draw's components from 0 without gaps."""
+    return np.array([np.cumsum(np.bincount(labels) > 0)[labels] - 1 for labels in draws])
+
+
+def gather_evidence(
+    likelihood: Any, data: Data, sampled: Array, likeliest: Sequence[Array], shares: Array
+) -> Evidence:
+    """Describe picked rows, whose gaps are filled, from their labels in some draws."""
+    points, columns = likelihood._coordinates(data)
+    numbers = np.clip(points[:, columns < 0], -_FURTHEST, _FURTHEST)
+    if numbers.shape[1] > _MOST_COORDINATES:
+        numbers = leading_directions(numbers - numbers.mean(axis=0))
+    marks = columns >= 0
+    if marks.sum() > 10 * _MOST_COORDINATES:  # only the commonest symbols
+        marks[np.argsort(-points.sum(axis=0) * marks)[10 * _MOST_COORDINATES :]] = False
+    points = np.hstack([numbers / np.maximum(numbers.std(axis=0), 1e-300), points[:, marks]])
+    columns = np.append(np.full(numbers.shape[1], -1), columns[marks])
+    return Evidence(gapless(sampled), gapless(likeliest), points, columns, shares)
+
+
+def vote(chances: Array, labels: Array, shares: Array) -> Array:
+    """Give each component the label, from -1 up, that has most of it. `chances` are by row."""
+    votes = chances.T @ (shares[:, None] * (labels[:, None] == np.arange(-1, labels.max() + 1)))
+    return votes.argmax(axis=1) - 1
+
+
+def keep_winners(scores: Array) -> Array:
+    """Return the clusters that are left once any that win too few rows have given them up."""
+    alive, labels = np.arange(scores.shape[1]), scores.argmax(axis=1)
+    while True:
+        won = np.bincount(labels, minlength=scores.shape[1])[alive]
+        if won.min() >= max(1, least_size(won)):
+            return alive
+        rows, alive = labels == alive[won.argmin()], np.delete(alive, won.argmin())
+        labels[rows] = alive[scores[rows][:, alive].argmax(axis=1)]
+
+
+def rank_clusters(features: Array, labels: Array) -> Array:
+    """Rank clusters by their mean of the first column, then of the next, taming wild rows."""
+    centres = np.array([standardiser(features[labels == k])[0] for k in range(labels.max() + 1)])
+    # Rounded, so that equal means pass the decision on to the next column.
+    return np.argsort(np.lexsort(centres.T.round(9)[::-1]))
+
+
+def order_clusters(scores: Array, features: Array) -> tuple[Array, Array]:
+    """Return each row's label, and the label that each column of `scores` becomes, or -1."""
+    alive = keep_winners(scores)
+    order = alive[np.argsort(rank_clusters(features, scores[:, alive].argmax(axis=1)))]
+    numbers = np.full(scores.shape[1], -1)
+    numbers[order] = np.arange(len(order))
+    return scores[:, order].argmax(axis=1), numbers
+
+
+def pool(values: Array, owners: Array) -> Array:
+    """Add up the components of each owner."""
+    return np.array([values[owners == k].sum(axis=0) for k in range(owners.max() + 1)])

@@ -1,0 +1,110 @@
+"""Which components make one cluster.
+
+A mixture spends components on skew, tails and outliers. They are real parts of the density, but
+their borders are arbitrary: they lie in no valley, and move from draw to draw. So two pieces are
+joined unless the posterior is sure of the border between them. It is sure if a valley there is
+credible or, for "auto", if the draws all put the border in one place. After Hennig (2010).
+"""
+
+import functools
+
+import numpy as np
+
+from ...numerics._types import Array
+from ._pieces import LEVEL, Evidence, Pieces, flows, least_size
+
+CHOICES = ("auto", "modes", "components")
+
+
+def crossing(table: Array, n_draws: int) -> Array:
+    """Say for each pair of groups what share of the rows about their border the draws mix up.
+
+    `table` has a column for each group. The share is of the smaller group or, if that is less, of
+    half a component that lies across the border.
+    """
+    flow, sizes = flows(table), table.sum(axis=0)
+    across = n_draws * (table.T @ table) / np.maximum(flow, 1e-300)
+    return flow / np.maximum(np.minimum(np.minimum(sizes, sizes[:, None]), across / 2), 1e-300)
+
+
+def _deciding_columns(marks: Array, columns: Array) -> Array:
+    """For each pair of groups, find a column of symbols that alone tells them apart, or -1.
+
+    `marks` holds each group's mean of each coordinate.
+    """
+    found = np.full((len(marks), len(marks)), -1)
+    for column in np.unique(columns[columns >= 0]) if np.ptp(columns) else ():
+        own = marks[:, columns == column]
+        found[np.minimum(own, own[:, None]).sum(axis=2) < 2 * LEVEL] = column
+    return found
+
+
+class _Borders:
+    """The borders between groups of pieces. `owners` holds each piece's group."""
+
+    def __init__(self, pieces: Pieces, choice: str) -> None:
+        evidence = pieces.evidence
+        self.pieces, self.sizes, self.by_modes = pieces, pieces.sizes(), choice == "modes"
+        self.owners = np.arange(len(self.sizes))
+        self.tables = [(pieces.table(x), len(x)) for x in (evidence.sampled, evidence.likeliest)]
+        self.sums = np.column_stack(
+            [np.bincount(pieces.labels, x * evidence.shares) for x in evidence.points.T]
+        )
+        self._examine = functools.cache(self._examine_afresh)
+
+    def _examine_afresh(self, *groups: tuple[int, ...], ignored: int) -> tuple[float, bool]:
+        sets = [np.flatnonzero(np.isin(self.pieces.labels, group)) for group in groups]
+        valley = self.pieces.valley(*sets, ignored=None if ignored < 0 else ignored)
+        return valley.chance_of_none, self.pieces.is_nested(*sets)
+
+    def _holds(self, pair: tuple[int, int], moved: float, ignored: int, n_tests: float) -> bool:
+        """Tell whether a border is sure, given the share of rows that it moves across."""
+        groups = [np.flatnonzero(self.owners == k) for k in pair]
+        chance, nested = self._examine(*(tuple(x.tolist()) for x in groups), ignored=ignored)
+        level = LEVEL
+        # Where a core ends in its halo, or a column of symbols changes, is steady but no border.
+        if not (self.by_modes or nested or ignored >= 0):
+            whole = all(self.sizes[x].max() > (1 - 2 * LEVEL) * self.sizes[x].sum() for x in groups)
+            if moved * (min(n_tests, 1) if whole else 1) <= LEVEL:
+                return True
+            level = max(LEVEL, 0.5 * LEVEL / moved)  # half steady needs half as sure a valley
+        return chance * max(n_tests, 1) < level
+
+    def join_weakest(self, spared: int | None) -> bool:
+        """Join the two groups whose border moves most, of those that are not sure; tell if any."""
+        owned = self.owners[:, None] == np.arange(self.owners.max() + 1)
+        sizes = self.sizes @ owned
+        mixed, moved = (crossing(table @ owned, n_draws) for table, n_draws in self.tables)
+        # Any group can be split by a column of symbols, so one is no evidence of two clusters.
+        deciding = _deciding_columns(
+            owned.T @ self.sums / sizes[:, None], self.pieces.evidence.columns
+        )
+        touching = np.triu((np.maximum(mixed, moved) > LEVEL) | (deciding >= 0))
+        if spared is not None:
+            touching[spared] = False
+        pairs = np.argwhere(touching)
+        order = np.argsort(-(mixed if self.by_modes else moved)[tuple(pairs.T)], kind="stable")
+        # Among many borders some would seem sure by chance. Each has two sides to fail on.
+        n_tests = max((sizes >= least_size(sizes)).sum() - 1, 1) / 2
+        for a, b in pairs[order].tolist():
+            if not self._holds((a, b), moved[a, b], deciding[a, b], n_tests):
+                self.owners = np.where(self.owners == b, a, self.owners - (self.owners > b))
+                return True
+        return False
+
+
+def find_clusters(evidence: Evidence, choice: str) -> tuple[Array, Array]:
+    """Return each row's piece, and each piece's cluster or -1 if it holds outliers."""
+    pieces = Pieces(evidence)
+    owners = np.arange(pieces.labels.max() + 1)
+    if choice != "components" and len(owners) > 1:
+        loners = pieces.gather_loners()
+        if not loners and pieces.cut_at_valleys():
+            pieces.cut_at_valleys()  # the pieces that took those rows may now show a valley
+        borders = _Borders(pieces, choice)
+        while borders.join_weakest(0 if loners else None):
+            pass
+        owners = borders.owners
+    sizes = np.bincount(owners, pieces.sizes())
+    kept = sizes >= least_size(sizes)
+    return pieces.labels, np.where(kept, np.cumsum(kept) - 1, -1)[owners]

@@ -83,6 +83,11 @@ def test_two_maps(tmp_path, monkeypatch):
     assert run_plot("two_maps.py", tmp_path, monkeypatch)["interval"][0] > 0.3
 
 
+def test_penguins(tmp_path, monkeypatch):
+    found = run_plot("penguins.py", tmp_path, monkeypatch)["found"]
+    assert found.shape == (3, 3) and found.max(axis=1).sum() > 335
+
+
 def test_tiles(tmp_path, monkeypatch):
     few, _, many = run_plot("tiles.py", tmp_path, monkeypatch)["draws"].values()
     assert (few.latent == many.latent).all() and len(set(many.labels)) > 3 * len(set(few.labels))

@@ -80,7 +80,7 @@ def _check_counts(
         found.append((np.sum(heaped) / len(column), zeros, (ratio - 1) / error, ratio))
     heaped, zeros, score, ratio = np.min(found, axis=0)
     # Rare events are mostly zeros anyway, and a cluster may well have none of them.
-    if name and heaped >= _HEAP_SHARE and np.median(column[column > 0]) >= 2:
+    if name and heaped >= _HEAP_SHARE and (column > 1).sum() > (column == 1).sum():
         return _ZEROS.format(title, f"{heaped:.0%} of the rows are in components of zeros", name)
     if isinstance(likelihood, Poisson) and zeros > _LEAST_SCORE and 2 * zeros > score:
         return _ZEROS.format(title, f"{zeros:.0f} standard errors more", name)
@@ -126,6 +126,8 @@ def _check_shattering(
 def find_misfit(target: Target, posterior: Posterior, values: Any, exposure: Any) -> str | None:
     """Say how the likelihood fails the training rows, and what to change; or return None."""
     if not isinstance(target.likelihood, Likelihood):  # each column has its own ordered regimes
+        return None
+    if "n_spike_rows" in posterior.trace:  # a heap is then part of the model
         return None
     rows = np.linspace(0, len(values) - 1, min(len(values), _MOST_ROWS)).astype(int)
     draws = posterior.labels[:, -1, rows].astype(np.int64)

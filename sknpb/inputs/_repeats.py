@@ -18,7 +18,9 @@ from ..numerics._types import Array
 
 READINGS = ("auto", "copies", "independent")
 # With fewer distinct rows, there is nothing to learn a shape from but the repeats.
-_FEWEST_DISTINCT = 10
+_FEWEST_DISTINCT = 5
+# Fewer values, or distinct rows, are too few to tell a column of measurements, or a common factor.
+_MANY = 20
 # Independent repeats are fitted as so many rows at most, or as many as there are.
 _MOST_ROWS = 10**6
 # A gap between two values is one step of a grid if it is about the least among this many.
@@ -63,7 +65,9 @@ def _read_levels(column: Array, rng: np.random.Generator) -> _Levels:
     return _Levels(codes, rng.integers(2**64, size=len(places) + 1, dtype="u8"), None)
 
 
-def _find_neighbours(keys: Array, first: Array, columns: list[_Levels]) -> tuple[Array, float]:
+def _find_neighbours(
+    keys: Array, first: Array, totals: Array, columns: list[_Levels]
+) -> tuple[Array, float]:
     """Mark the distinct rows that have one beside them, and say how many would tie by chance."""
     found, pairs = np.zeros(len(keys), dtype=bool), 0
     for column in columns:
@@ -77,7 +81,11 @@ def _find_neighbours(keys: Array, first: Array, columns: list[_Levels]) -> tuple
         wanted = rest + column.keys[codes + 1]
         places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         beside = (keys[places] == wanted) & column.steps[codes]
-        found[beside] = found[places[beside]] = True
+        # On a fine grid, a neighbour explains only repeats of about its own number.
+        reach = _MANY if len(column.steps) >= _MANY else np.inf
+        ends = np.flatnonzero(beside), places[beside]
+        for own, other in (ends, ends[::-1]):
+            found[own[totals[own] < reach * totals[other]]] = True
         pairs = max(pairs, int(beside.sum()))
     return found, pairs / 2
 
@@ -86,7 +94,7 @@ def _find_copies(
     keys: Array, first: Array, totals: Array, columns: list[_Levels], at_zero: Array
 ) -> Array:
     """Mark the distinct rows whose repeats are copies."""
-    crowded, chance = _find_neighbours(keys, first, columns)
+    crowded, chance = _find_neighbours(keys, first, totals, columns)
     alone = ~crowded & ~at_zero[first]
     surplus = (np.rint(totals[alone]) - 1).clip(0).sum()
     if len(keys) < _FEWEST_DISTINCT or surplus <= 2 * chance + 3 * math.sqrt(chance) + 3:
@@ -99,7 +107,7 @@ def _at_zero(cells: list[Array], columns: list[_Levels]) -> Array:
     measured = [
         x == 0
         for x, column in zip(cells, columns, strict=True)
-        if column.steps is not None and len(column.steps) > _FEWEST_DISTINCT
+        if column.steps is not None and len(column.steps) >= _MANY
     ]
     return np.all(measured, axis=0) if measured else np.zeros(len(cells[0]), dtype=bool)
 
@@ -142,7 +150,7 @@ def select_rows(
             own = slice(values.shape[1])
             copies = _find_copies(keys, first, totals, columns, _at_zero(cells[own], columns[own]))
         # A table that was repeated whole shows it even on a crowded grid.
-        whole = len(keys) >= 2 * _FEWEST_DISTINCT and np.allclose(totals, np.rint(totals), 1e-12)
+        whole = len(keys) >= _MANY and np.allclose(totals, np.rint(totals), 1e-12)
         factor = max(1, np.gcd.reduce(np.rint(totals).astype(np.int64))) if whole else 1
         if copies.any() or factor > 1:
             places[kept] = which

@@ -16,8 +16,8 @@ def make_likelihood(likelihood: Any) -> Likelihood:
     named = {name: (cls, args) for cls in classes for name, args in cls._names.items()}
     if not isinstance(likelihood, str) or likelihood not in named:
         raise ValueError(
-            f"likelihood must be one of {', '.join(map(repr, named))}, or an instance of a class "
-            f"in sknpb.likelihoods; got {likelihood!r}."
+            f"likelihood must be one of 'auto', {', '.join(map(repr, named))}, or an instance of a "
+            f"class in sknpb.likelihoods; got {likelihood!r}."
         )
     cls, arguments = named[likelihood]
     return cls(**arguments)

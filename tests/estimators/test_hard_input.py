@@ -221,7 +221,12 @@ def test_indexes(name, kind):
 COUNTS, POISSON = np.arange(12.0).reshape(6, 2), {"likelihood": "poisson"}
 BAD = {
     "infinity": (put(two_clusters(), 3, np.inf), {}, {}, "infinity.*NaN"),
-    "text": (pd.DataFrame({"a": [1.0], "b": ["x"]}), {}, {}, "must hold numbers.*encode"),
+    "text": (
+        pd.DataFrame({"a": [1.0], "b": ["x"]}),
+        {"likelihood": "gaussian"},
+        {},
+        "must hold numbers.*encode",
+    ),
     "empty": (np.empty((0, 2)), {}, {}, "0 sample"),
     "ragged": ([[1.0, 2.0], [3.0]], {}, {}, "differ in length"),
     "negative": (-COUNTS, POISSON, {}, "non-negative whole numbers"),
@@ -281,7 +286,7 @@ def test_changed_columns_and_bad_weights(name):
     with pytest.raises(ValueError, match=r"has 1 (features|outputs), but"):
         subject.scores(COUNTS[:, :1])
     for weights in ([1, 1], -np.ones(6), [np.nan] * 6, list("abcdef")):
-        with pytest.raises(ValueError, match="sample_weight must be 6"):
+        with pytest.raises(ValueError, match="each of 6 rows"):
             subject.call("score", COUNTS, sample_weight=weights)
 
 

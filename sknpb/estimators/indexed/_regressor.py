@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
@@ -56,6 +57,8 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         self, X: Any, keywords: dict[str, Any], layout: Layout | None
     ) -> tuple[int, dict[str, Any], Layout]:
         """Return the number of rows, their structure with the index, and where it was."""
+        if sparse.issparse(X):
+            raise ValueError("A regressor takes no sparse X. Pass X.toarray().")
         table, structure, layout = split_table(self, X, keywords, layout, False)
         structure["index"] = None if table is None else check_index(table, name="X")
         parts = [*(structure["index"] or ()), structure["groups"], structure["exposure"]]

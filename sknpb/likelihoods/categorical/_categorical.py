@@ -317,9 +317,8 @@ class Categorical(Likelihood):
 
     def _probabilities(self, atoms: Array) -> Array:
         counts, totals = np.split(atoms[..., 1:], [self._edges[-1]], axis=-1)
-        if not atoms[..., 0].any():  # drawn parameters
-            return np.exp(counts)
-        return counts / np.repeat(totals, np.diff(self._edges), axis=-1)
+        drawn, totals = atoms[..., :1] == 0, np.repeat(totals, np.diff(self._edges), axis=-1)
+        return np.where(drawn, np.exp(counts * drawn), counts / np.where(drawn, 1.0, totals))
 
     def _expect(self, data: Data, atom: Array) -> Array:
         chances, missing = self._probabilities(atom), np.isnan(data.values)
@@ -345,7 +344,9 @@ class Categorical(Likelihood):
                 values[missing[:, j], j] = picks.argmax(axis=1)
             return values
         for row, gaps, atom in zip(values, missing, atoms[labels], strict=True):
-            weights = atom[1:-1]
+            weights = (
+                atom[1:-1] if atom[0] else np.exp(atom[1:-1]) * base.CERTAIN + base.ALL_BUT_ZERO
+            )
             if gaps.all():
                 row[:] = rng.multinomial(int(rng.choice(self._totals)), rng.dirichlet(weights))
             elif total := row[~gaps].sum():

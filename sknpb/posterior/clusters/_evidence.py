@@ -1,9 +1,11 @@
 """The rows and draws that the summary reads, and the way from its answer back to components."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from ..._index import standardiser
 from ...likelihoods._base import Data, leading_directions
@@ -38,10 +40,33 @@ def gapless(draws: Sequence[Array] | Array) -> Array:
     return np.array([np.cumsum(np.bincount(labels) > 0)[labels] - 1 for labels in draws])
 
 
+def _weights_without_own_row(joints: Sequence[Array], weights: Sequence[Array]) -> Array:
+    """Join the weights of the components that win rows, with each row left out of its own.
+
+    Weights bend towards their own rows, which would make any border seem sharp. So the draws are
+    reweighted by the inverse of that row's density.
+    """
+    fits = np.array([logsumexp(joint, axis=1) for joint in joints])
+    importance = softmax(
+        np.minimum(np.median(fits, axis=0) - fits, math.log(len(fits)) / 2), axis=0
+    )
+    parts = zip(joints, weights, importance, strict=True)
+    return np.hstack([w[:, np.unique(x.argmax(axis=1))] * share[:, None] for x, w, share in parts])
+
+
 def gather_evidence(
-    likelihood: Any, data: Data, sampled: Array, likeliest: Sequence[Array], shares: Array
+    likelihood: Any,
+    data: Data,
+    sampled: Array,
+    shares: Array,
+    joints: Sequence[Array],
+    weights: Sequence[Array] | None,
 ) -> Evidence:
-    """Describe picked rows, whose gaps are filled, from their labels in some draws."""
+    """Describe picked rows, whose gaps are filled, from their labels in some draws.
+
+    For other draws, `joints` hold each row's log probability together with each component, and
+    `weights` the components' weights at each row, unless all rows have the same.
+    """
     points, columns = likelihood._coordinates(data)
     numbers = np.clip(points[:, columns < 0], -_FURTHEST, _FURTHEST)
     if numbers.shape[1] > _MOST_COORDINATES:
@@ -49,9 +74,13 @@ def gather_evidence(
     marks = columns >= 0
     if marks.sum() > 10 * _MOST_COORDINATES:  # only the commonest symbols
         marks[np.argsort(-points.sum(axis=0) * marks)[10 * _MOST_COORDINATES :]] = False
-    points = np.hstack([numbers / np.maximum(numbers.std(axis=0), 1e-300), points[:, marks]])
+    points = np.hstack(
+        [(numbers - numbers.mean(axis=0)) / (numbers.std(axis=0) + 1e-9), points[:, marks]]
+    )
     columns = np.append(np.full(numbers.shape[1], -1), columns[marks])
-    return Evidence(gapless(sampled), gapless(likeliest), points, columns, shares)
+    likeliest = gapless([joint.argmax(axis=1) for joint in joints])
+    placed = None if weights is None else _weights_without_own_row(joints, weights)
+    return Evidence(gapless(sampled), likeliest, points, columns, shares, placed)
 
 
 def vote(chances: Array, labels: Array, shares: Array) -> Array:

@@ -23,7 +23,7 @@ def crossing(table: Array, n_draws: int) -> Array:
     half a component that lies across the border.
     """
     flow, sizes = flows(table), table.sum(axis=0)
-    across = n_draws * (table.T @ table) / np.maximum(flow, 1e-300)
+    across = n_draws * (table.T @ table) / np.maximum(flow, 1e-100)
     return flow / np.maximum(np.minimum(np.minimum(sizes, sizes[:, None]), across / 2), 1e-300)
 
 
@@ -55,6 +55,8 @@ class _Borders:
     def _examine_afresh(self, *groups: tuple[int, ...], ignored: int) -> tuple[float, bool]:
         sets = [np.flatnonzero(np.isin(self.pieces.labels, group)) for group in groups]
         valley = self.pieces.valley(*sets, ignored=None if ignored < 0 else ignored)
+        if valley.is_ripple:
+            return 0.5, True
         return valley.chance_of_none, self.pieces.is_nested(*sets)
 
     def _holds(self, pair: tuple[int, int], moved: float, ignored: int, n_tests: float) -> bool:

@@ -17,6 +17,8 @@ LEVEL = 0.05
 _NEIGHBOURS = 6
 # A halo has its core's centre within this squared distance of its own.
 _HALO_REACH = 3.0
+# A place counts for at most these log odds, since the draws cannot measure longer ones.
+_MOST_ODDS = 5.0
 
 
 class Evidence(NamedTuple):
@@ -27,6 +29,8 @@ class Evidence(NamedTuple):
     points: Array  # coordinates of the rows
     columns: Array  # for each coordinate, the column of symbols that it marks, or -1
     shares: Array  # how many training rows each stands for
+    # If weights differ between rows: each row's, on all of `likeliest`'s components in turn.
+    weights: Array | None = None
 
 
 def typical_size(sizes: Array) -> float:
@@ -57,6 +61,7 @@ class Pieces:
         self.evidence = evidence
         self.labels = search_partition(evidence.likeliest, "binder", thorough=False)
         self._components, self._draws = valleys.number_components(evidence.sampled)
+        self._likeliest = valleys.number_components(evidence.likeliest)[0]
         self._typical = valleys.pooled_covariance(evidence.points, self.labels)
 
     def sizes(self) -> Array:
@@ -76,6 +81,16 @@ class Pieces:
         used = evidence.columns != ignored
         points = evidence.points if used.all() else evidence.points[:, used]
         scores = valleys.project(points, list(sets), self._typical[np.ix_(used, used)])
+        if evidence.weights is not None:  # a row's place tells of its set too
+            cells, count = self._likeliest, evidence.weights.shape[1]
+            sizes = np.bincount(cells.ravel(), minlength=count)
+            owned = np.column_stack(
+                [np.bincount(cells[:, x].ravel(), None, count) for x in sets[:2]]
+            )
+            masses = np.log(evidence.weights[rows] @ (owned / sizes[:, None]) + 1e-300)
+            odds = np.clip(masses[:, 1] - masses[:, 0], -_MOST_ODDS, _MOST_ODDS)
+            odds = np.split(odds, np.cumsum([len(x) for x in sets[:-1]]))
+            scores = [score + own for score, own in zip(scores, odds, strict=True)]
         components = self._components[:, rows]
         return valleys.find_valley(scores, evidence.shares[rows], components, self._draws)
 

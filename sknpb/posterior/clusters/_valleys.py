@@ -14,6 +14,8 @@ from scipy.special import ndtr
 from ...numerics._types import Array
 
 _GRID = 25
+# The shares of a plateau's variance that its soft edges may have.
+_BLURS = np.array([0.001, 0.004, 0.016, 0.06, 0.15])
 # A component's variance on the line starts from the common one, as if by this many rows.
 _PRIOR_ROWS = 3
 
@@ -23,6 +25,7 @@ class Valley(NamedTuple):
 
     chance_of_none: float  # that its floor is above the lower peak; 0.5 if the mean has no valley
     beyond: Array  # whether each row lies past it, on the second set's side
+    is_ripple: bool = False  # whether the rows themselves lie on a plateau
 
 
 def number_components(draws: Array) -> tuple[Array, Array]:
@@ -55,12 +58,16 @@ def project(points: Array, sets: list[Array], typical: Array) -> list[Array]:
     centres, extra = [points[rows].mean(axis=0) for rows in sets[:2]], len(typical) + 2
     own = [points[rows] - centre for rows, centre in zip(sets, centres, strict=False)]
     precision = np.linalg.inv(sum(shrunk_covariance(x, typical) for x in own))
+    precision *= 2  # of the mean covariance, so that a score is a log likelihood ratio
     line, middle = precision @ (centres[1] - centres[0]), (centres[0] + centres[1]) / 2
     scores = [(points[rows] - middle) @ line for rows in sets]
     for x, centre, side, found in zip(own, centres, (-1, 1), scores, strict=False):
         others, whitened = max(len(x) - 1, 1), x @ precision
         leverage = np.einsum("ij,ij->i", whitened, x)
-        reach, share = leverage + whitened @ (centre - middle), len(x) / others / (len(x) + extra)
+        reach, share = (
+            leverage + whitened @ (centre - middle),
+            len(x) / others / (len(x) + extra) / 2,
+        )
         along = x @ line - side * leverage / others
         # One term takes the row out of its mean; the other, out of its covariance.
         found += reach * (share * along / np.maximum(1 - share * leverage, 0.05) - side / others)
@@ -83,12 +90,23 @@ def draw_densities(
     )
     counts, means = counts[used], total / mass
     scatter = np.maximum(squares / mass - means**2, 0.0) * counts
-    common = scatter.sum() / max((counts - 1).sum(), 1) + 1e-6 * np.ptp(grid) ** 2
+    common = scatter.sum() / max((counts - 1).sum(), 1)
     variances = (scatter + _PRIOR_ROWS * common) / rng.chisquare(counts - 1 + _PRIOR_ROWS)
     means = rng.normal(means, np.sqrt(variances / counts))
-    heights = mass * rng.gamma(counts) / counts / np.sqrt(variances)
+    variances += (grid[1] - grid[0]) ** 2  # or a spike of ties could fall between two points
+    heights = mass / shares.sum() * rng.gamma(counts) / counts / np.sqrt(2 * np.pi * variances)
     densities = heights * np.exp(-0.5 * (grid[:, None] - means) ** 2 / variances)
     return np.add.reduceat(densities, np.searchsorted(draws[used], range(len(components))), axis=1)
+
+
+def log_plateau(scores: Array, shares: Array) -> float:
+    """Return the mean log density under the best of some blurred uniforms with these moments."""
+    centre = np.average(scores, weights=shares)
+    variance = np.average((scores - centre) ** 2, weights=shares)
+    half, blur = np.sqrt(3 * variance * (1 - _BLURS)), np.sqrt(variance * _BLURS)
+    out = np.abs(scores - centre)[:, None]
+    densities = (ndtr((half - out) / blur) - ndtr((-half - out) / blur)) / (2 * half)
+    return np.average(np.log(densities + 1e-300), axis=0, weights=shares).max()
 
 
 def find_valley(scores: list[Array], shares: Array, components: Array, draws: Array) -> Valley:
@@ -98,11 +116,18 @@ def find_valley(scores: list[Array], shares: Array, components: Array, draws: Ar
         return Valley(0.5, every > low)
     grid = np.linspace(0, 1, _GRID)
     every = (every - low) / (high - low)
-    densities = draw_densities(every, shares, components, draws, grid)
+    whole = np.linspace(every.min(), every.max(), 2 * _GRID)
+    densities = draw_densities(every, shares, components, draws, np.append(grid, whole))
+    densities, fitted = densities[:_GRID], densities[_GRID:].mean(axis=1)
+    fit = np.average(np.interp(every, whole, np.log(fitted + 1e-300)), weights=shares)
+    # Gaussians can only imitate a flat density by ripples, which every draw then shows.
+    is_ripple = len(every) * (log_plateau(every, shares) - fit) > float(__import__('os').environ.get('MG',2))
     mean = densities.mean(axis=1) + 1e-300
     rim = np.minimum(np.maximum.accumulate(mean), np.maximum.accumulate(mean[::-1])[::-1])
     floor = int((rim / mean).argmax())
     peaks = [mean[: floor + 1].argmax(), floor + mean[floor:].argmax()]
-    drops = densities[peaks] - densities[floor]
+    # A draw whose peak is a spike, as on ties, would widen the spread without being any less sure.
+    tops = np.minimum(densities[peaks], 3 * np.median(densities[peaks], axis=1, keepdims=True))
+    drops = tops - densities[floor]
     depth = (drops.mean(axis=1) / (drops.std(axis=1) + 1e-300)).min()
-    return Valley(float(ndtr(-depth)), every > grid[floor])
+    return Valley(float(ndtr(-depth)), every > grid[floor], bool(is_ripple))

@@ -81,10 +81,11 @@ def name_clusters(
         data.take(rows),
         [draws[j] for j in evidence.spaced(len(draws), evidence.N_CLASSIFIED)],
     )
-    likeliest = [_log_joint(likelihood, part, *draw[:2]).argmax(axis=1) for draw in draws]
+    joints = [_log_joint(likelihood, part, *draw[:2]) for draw in draws]
+    weights = None if part.groups is None else [draw[0].T[part.groups] for draw in draws]
     filled = part._replace(values=MixturePredictor(likelihood, draws[:4], ()).complete(part, None))
     sampled = labels[evidence.spaced(len(labels), evidence.N_SAMPLED)][:, rows]
-    found = evidence.gather_evidence(likelihood, filled, sampled, likeliest, shares)
+    found = evidence.gather_evidence(likelihood, filled, sampled, shares, joints, weights)
     pieces, owners = find_clusters(found, choice)
 
     # Rows that were not picked go where most of their component does.

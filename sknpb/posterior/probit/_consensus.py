@@ -30,13 +30,22 @@ class Naming(NamedTuple):
     estimates: Array
 
 
-def _level_chances(chain: ProbitChain, predictor: ProbitPredictor, data: Data) -> Iterator[Array]:
-    """For each draw, yield each row's chance of each level, and last of any deeper one."""
+def _score_levels(
+    chain: ProbitChain, predictor: ProbitPredictor, data: Data
+) -> Iterator[tuple[Array, Array]]:
+    """For each draw, yield each row's log probability together with each level, and its weights.
+
+    The last level stands for all deeper ones.
+    """
     rows, forecast = chain.likelihood._rows(data), predictor.forecast(data, chain.field)
     for draw, weights in forecast:
         levels = np.arange(len(weights))
         joint = mixture_log_density(rows, draw.predictives, weights, levels, forecast.columns)
-        yield softmax(joint, axis=1)
+        yield joint, weights.T[forecast.columns]
+
+
+def _level_chances(chain: ProbitChain, predictor: ProbitPredictor, data: Data) -> Iterator[Array]:
+    return (softmax(joint, axis=1) for joint, _ in _score_levels(chain, predictor, data))
 
 
 def name_levels(
@@ -49,12 +58,12 @@ def name_levels(
     rows, shares = evidence.pick_rows(labels)
     part, picks = data.take(rows), evidence.spaced(len(predictor.draws), evidence.N_CLASSIFIED)
     few = dataclasses.replace(predictor, draws=[predictor.draws[j] for j in picks])
-    likeliest = [chances.argmax(axis=1) for chances in _level_chances(chain, few, part)]
+    joints, weights = zip(*_score_levels(chain, few, part), strict=True)
     filled = part._replace(
         values=dataclasses.replace(few, draws=few.draws[:4]).complete(part, None)
     )
     sampled = labels[evidence.spaced(len(labels), evidence.N_SAMPLED)][:, rows]
-    found = evidence.gather_evidence(chain.likelihood, filled, sampled, likeliest, shares)
+    found = evidence.gather_evidence(chain.likelihood, filled, sampled, shares, joints, weights)
     pieces, joined = find_clusters(found, choice)
 
     owners = [

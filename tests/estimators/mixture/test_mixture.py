@@ -174,7 +174,7 @@ BAD_SETTINGS = [
     ({"mass": 1, "mass_prior": (1, 1)}, "no effect"),
     ({"probability_prior": (1, 0)}, r"probability_prior\[1\]"),
     ({"covariance_type": "round"}, "covariance_type must be one of"),
-    ({"likelihood": "normal"}, "likelihood must be one of 'categorical'"),
+    ({"likelihood": "normal"}, "likelihood must be one of 'auto', 'bernoulli'"),
     ({"likelihood": Gaussian}, "instance"),
     ({"likelihood": "poisson", "covariance_type": "tied"}, "Poisson likelihood, covariance_type"),
     ({"likelihood": Poisson()}, "non-negative whole numbers"),
@@ -190,14 +190,13 @@ BAD_SETTINGS = [
 ]
 BAD_DATA = [
     ([[np.inf, 1.0]], {}, "infinity.*NaN"),
-    ([["a", "b"]], {}, "likelihood='categorical'"),
-    (pd.DataFrame({"a": [1.0], "b": ["text"]}), {}, "likelihood='categorical'"),
+    ([[f"row {i}"] for i in range(30)], {}, "No column is left"),
     (pd.DataFrame({"a": [1.0], "b": pd.to_datetime(["2020"])}), {}, "dates, times or durations"),
     (np.empty((0, 2)), {}, "0 sample"),
     ([1.0, 2.0], {}, "Reshape"),
     ([[1.0, 2.0], [3.0]], {}, "differ in length"),
     (np.append(np.arange(20.0), 1e200)[:, None], {}, "replace it with NaN"),
-    ([[1.0], [2.0]], {"exposure": [1, 2]}, "has no exposure"),
+    ([[1.5], [2.0]], {"exposure": [1, 2]}, "has no exposure"),
     ([[1.0], [2.0]], {"exposure": [1, 0]}, "row 1 has 0"),
     ([[1.0], [2.0]], {"exposure": [1, 2, 3]}, "each of 2 rows"),
 ]

@@ -1,0 +1,101 @@
+"""What `labels_` names, and the criteria of that summary."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
+
+from sknpb import GNBPMixture
+from tests.harness import exhaustive, usually
+from tests.harness.subjects import Subject
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+RNG = np.random.default_rng
+
+
+def stack(*parts):
+    return np.vstack(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+
+
+def heavy(rng, n, centre):
+    return rng.normal(size=(n, 2)) / np.sqrt(rng.chisquare(3, (n, 1)) / 3) + centre
+
+
+SHAPES = {
+    "skewed": lambda rng: stack(np.exp(0.7 * rng.normal(size=(600, 2)))),
+    "rare": lambda rng: stack(rng.normal(size=(4980, 2)), rng.normal(20, 1, (20, 2))),
+    "heavy": lambda rng: stack(*(heavy(rng, 250, [12 * k, 0]) for k in range(3))),
+    "bars": lambda rng: stack(*(rng.random((400, 2)) * [6, 1] + [0, 1.5 * k] for k in range(2))),
+    "skewed in ten columns": lambda rng: stack(np.exp(0.5 * rng.normal(size=(500, 10)))),
+}
+
+
+@pytest.mark.parametrize("shape", usually(SHAPES, "skewed", "rare"))
+def test_clusters_need_not_be_gaussian(shape):
+    X, y = SHAPES[shape](RNG(0))
+    model = GNBPMixture(random_state=0).fit(X)
+    assert model.n_clusters_ == y.max() + 1
+    assert adjusted_rand_score(y, model.labels_) > 0.9
+    np.testing.assert_array_equal(model.predict(X), model.labels_)
+
+
+def draws_of(model):
+    posterior = model.posterior_
+    return posterior.labels, posterior.trace["log_likelihood"], model._draws.predictives
+
+
+def test_chains_that_are_stuck_far_below_the_best_have_no_say(blobs):
+    X, y = blobs
+    model, stuck = GNBPMixture(random_state=0).fit(X), GNBPMixture(1, random_state=0).fit(X)
+    for own, other in zip(*(draws_of(x) for x in (model, stuck)), strict=True):
+        own[1:] = other[1:]
+    model._summarise(model._build_target(model._read(X, {"exposure": None})))
+    np.testing.assert_array_equal(model.labels_, y)
+
+
+@pytest.mark.parametrize("name", ["GNBPMixture", *exhaustive("HSSMClusterer", "PSBPMixture")])
+def test_the_choice_changes_the_labels_and_not_the_draws(name):
+    rng = RNG(0)
+    cross = [rng.normal(size=(400, 2)) * scales for scales in ([4, 0.4], [0.4, 4])]
+    X = rng.permutation(np.vstack([*cross, 60 + heavy(rng, 400, 0)]))
+    choices, runs = ("modes", "auto", "components"), {"n_warmup": 200, "n_draws": 200}
+    modes, auto, parts = (Subject(name, clusters=x, **runs).fit(X).model for x in choices)
+    assert (modes.n_clusters_, auto.n_clusters_) == (2, 3) and parts.n_clusters_ > 3
+    np.testing.assert_array_equal(modes.posterior_.labels, parts.posterior_.labels)
+    with pytest.raises(ValueError, match="clusters must be one of"):
+        Subject(name, clusters="peaks").fit(X)
+
+
+@pytest.mark.parametrize("structure", ["full", "tied", "diag", "spherical"])
+def test_criteria_and_factors_are_those_of_a_gaussian_mixture(blobs, structure):
+    X = blobs[0] * [1, 3]
+    ours = GNBPMixture(covariance_type=structure, random_state=0).fit(X)
+    peer = GaussianMixture(ours.n_clusters_, covariance_type=structure).fit(X)
+    for name in ("weights_", "means_", "precisions_cholesky_"):
+        assert getattr(ours, name).shape == getattr(peer, name).shape
+        setattr(peer, name, getattr(ours, name))
+    assert ours.bic(X) == pytest.approx(peer.bic(X)) and ours.aic(X) == pytest.approx(peer.aic(X))
+    if structure in ("full", "tied"):
+        factors = ours.precisions_cholesky_
+        np.testing.assert_allclose(factors @ factors.mT, ours.precisions_)
+
+
+@pytest.mark.filterwarnings("ignore:The fit uses the last")
+@pytest.mark.parametrize("name", ["GNBPMixture", "HSSMClusterer", "PSBPMixture"])
+def test_a_selection_loop_runs(blobs, name):
+    one, two = (Subject(name, n_components=k).fit(blobs[0]).call("bic", blobs[0]) for k in (1, 2))
+    assert two < one - 50
+
+
+def test_log_likelihoods_for_loo(blobs):
+    import arviz_stats
+
+    X, model = blobs[0], GNBPMixture(random_state=0).fit(blobs[0])
+    tree = model.to_arviz(X)
+    assert tree.log_likelihood["X"].shape == (*tree.posterior["n_clusters"].shape, len(X))
+    held_out = [
+        GNBPMixture(n_draws=200, random_state=0).fit(np.delete(X, np.s_[k::10], 0)).score(X[k::10])
+        for k in range(10)
+    ]
+    loo = arviz_stats.loo(tree).elpd / len(X)
+    assert abs(loo - np.mean(held_out)) < 0.5 * (model.score(X) - np.mean(held_out))

@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from sknpb import GNBPMixture
 
 
-def fit_peer(X: np.ndarray, seed: int) -> GaussianMixture:
+def fit_peer(X: np.ndarray, seed: int, most: int = 10) -> GaussianMixture:
     candidates = (
         GaussianMixture(k, covariance_type=shape, random_state=seed).fit(X)
-        for k in range(1, 11)
+        for k in range(1, most + 1)
         for shape in ("full", "tied", "diag", "spherical")
     )
     return min(candidates, key=lambda model: model.bic(X))

@@ -40,10 +40,16 @@ def _deciding_columns(marks: Array, columns: Array) -> Array:
 
 
 class _Borders:
-    """The borders between groups of pieces. `owners` holds each piece's group."""
+    """The borders between groups of pieces. `owners` holds each piece's group.
+
+    Making it first gathers the loners among the pieces, or cuts them by their `peaks`.
+    """
 
     def __init__(self, pieces: Pieces, choice: str) -> None:
-        evidence = pieces.evidence
+        evidence, self.has_loners = pieces.evidence, pieces.gather_loners()
+        self.peaks = (
+            np.zeros(pieces.labels.max() + 1, int) if self.has_loners else pieces.cut_by_peaks()
+        )
         self.pieces, self.sizes, self.by_modes = pieces, pieces.sizes(), choice == "modes"
         self.owners = np.arange(len(self.sizes))
         self.tables = [(pieces.table(x), len(x)) for x in (evidence.sampled, evidence.likeliest)]
@@ -64,6 +70,7 @@ class _Borders:
         groups = [np.flatnonzero(self.owners == k) for k in pair]
         chance, nested = self._examine(*(tuple(x.tolist()) for x in groups), ignored=ignored)
         level = LEVEL
+        moved += 0.5 / min(self.sizes[x].sum() for x in groups)  # a few rows are steady by chance
         # Where a core ends in its halo, or a column of symbols changes, is steady but no border.
         if not (self.by_modes or nested or ignored >= 0):
             whole = all(self.sizes[x].max() > (1 - 2 * LEVEL) * self.sizes[x].sum() for x in groups)
@@ -72,8 +79,11 @@ class _Borders:
             level = max(LEVEL, 0.5 * LEVEL / moved)  # half steady needs half as sure a valley
         return chance * max(n_tests, 1) < level
 
-    def join_weakest(self, spared: int | None) -> bool:
-        """Join the two groups whose border moves most, of those that are not sure; tell if any."""
+    def join_weakest(self, across: bool) -> bool:
+        """Join the two groups whose border moves most, of those that are not sure; tell if any.
+
+        Unless `across`, only groups under one peak are joined.
+        """
         owned = self.owners[:, None] == np.arange(self.owners.max() + 1)
         sizes = self.sizes @ owned
         mixed, moved = (crossing(table @ owned, n_draws) for table, n_draws in self.tables)
@@ -82,8 +92,11 @@ class _Borders:
             owned.T @ self.sums / sizes[:, None], self.pieces.evidence.columns
         )
         touching = np.triu((np.maximum(mixed, moved) > LEVEL) | (deciding >= 0))
-        if spared is not None:
-            touching[spared] = False
+        if self.has_loners:
+            touching[0] = False
+        if not across:
+            own = self.peaks[owned.argmax(axis=0)]
+            touching &= own == own[:, None]
         pairs = np.argwhere(touching)
         order = np.argsort(-(mixed if self.by_modes else moved)[tuple(pairs.T)], kind="stable")
         # Among many borders some would seem sure by chance. Each has two sides to fail on.
@@ -100,12 +113,10 @@ def find_clusters(evidence: Evidence, choice: str) -> tuple[Array, Array]:
     pieces = Pieces(evidence)
     owners = np.arange(pieces.labels.max() + 1)
     if choice != "components" and len(owners) > 1:
-        loners = pieces.gather_loners()
-        if not loners and pieces.cut_at_valleys():
-            pieces.cut_at_valleys()  # the pieces that took those rows may now show a valley
         borders = _Borders(pieces, choice)
-        while borders.join_weakest(0 if loners else None):
-            pass
+        for across in (False, True):  # or tails would chain from one peak to the next
+            while borders.join_weakest(across):
+                pass
         owners = borders.owners
     sizes = np.bincount(owners, pieces.sizes())
     kept = sizes >= least_size(sizes)

@@ -1,20 +1,25 @@
 """Pieces: the sets of rows that most draws keep together."""
 
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
 
 from ...numerics._types import Array
 from .._partition import search_partition
 from . import _valleys as valleys
+from ._peaks import draw_heights, find_basins
 
 # The one level of the summary: the chance of error that still counts as sure.
 LEVEL = 0.05
-# A piece is tested for lying under any two of this many others.
-_NEIGHBOURS = 6
+# Peaks are sought among many rows, so each must be surer.
+_PEAK_LEVEL = LEVEL / 10
+# In more columns than this, a row's neighbours say little of the density's shape.
+_MOST_PEAK_COLUMNS = 20
+# A piece lies under each peak that has this many of its rows, for one under its main peak.
+_LEAST_SHARE = 0.25
 # A halo has its core's centre within this squared distance of its own.
 _HALO_REACH = 3.0
 # A place counts for at most these log odds, since the draws cannot measure longer ones.
@@ -75,8 +80,8 @@ class Pieces:
         flat = np.bincount((cells * count + self.labels).ravel(), shares, (cells.max() + 1) * count)
         return flat.reshape(-1, count)
 
-    def valley(self, *sets: Array, ignored: int | None = None) -> valleys.Valley:
-        """Look between the first two sets of rows, without any `ignored` column of symbols."""
+    def valley(self, *sets: Array, ignored: int | None) -> valleys.Valley:
+        """Look between two sets of rows, without any `ignored` column of symbols."""
         evidence, rows = self.evidence, np.concatenate(sets)
         used = evidence.columns != ignored
         points = evidence.points if used.all() else evidence.points[:, used]
@@ -84,13 +89,10 @@ class Pieces:
         if evidence.weights is not None:  # a row's place tells of its set too
             cells, count = self._likeliest, evidence.weights.shape[1]
             sizes = np.bincount(cells.ravel(), minlength=count)
-            owned = np.column_stack(
-                [np.bincount(cells[:, x].ravel(), None, count) for x in sets[:2]]
-            )
+            owned = np.column_stack([np.bincount(cells[:, x].ravel(), None, count) for x in sets])
             masses = np.log(evidence.weights[rows] @ (owned / sizes[:, None]) + 1e-300)
             odds = np.clip(masses[:, 1] - masses[:, 0], -_MOST_ODDS, _MOST_ODDS)
-            odds = np.split(odds, np.cumsum([len(x) for x in sets[:-1]]))
-            scores = [score + own for score, own in zip(scores, odds, strict=True)]
+            scores = [scores[0] + odds[: len(sets[0])], scores[1] + odds[len(sets[0]) :]]
         components = self._components[:, rows]
         return valleys.find_valley(scores, evidence.shares[rows], components, self._draws)
 
@@ -103,37 +105,32 @@ class Pieces:
         return gap @ np.linalg.solve(halo, gap) < _HALO_REACH and widths[len(widths) // 4] > 1
 
     def gather_loners(self) -> bool:
-        """Make piece 0 of the rows that are like no others, if they outnumber every piece."""
+        """Make piece 0 of the rows that are like no others, if they outnumber a typical piece."""
         sizes, counts = self.sizes(), np.bincount(self._components.ravel())
         alone = np.median(counts[self._components], axis=0) <= 2
-        if alone.all() or alone.sum() < max(sizes.max(), 3):
+        if alone.all() or alone.sum() < max(typical_size(sizes), 3):
             return False
         self.labels = np.unique(np.where(alone, -1, self.labels), return_inverse=True)[1]
         return True
 
-    def cut_at_valleys(self) -> bool:
-        """Share out the pieces that lie under two peaks, as one component can for both their tails.
+    def cut_by_peaks(self) -> Array:
+        """Cut the pieces that lie under several peaks, as one component can for all their tails.
 
-        Tell whether there were any.
+        Return each piece's peak.
         """
-        sizes, flow = self.sizes(), flows(self.table(self.evidence.sampled))
-        members, points = (
-            [np.flatnonzero(self.labels == k) for k in range(len(sizes))],
-            self.evidence.points,
-        )
-        standing = sizes >= least_size(sizes)
-        for k in np.argsort(-sizes)[: standing.sum()]:
-            covered = flow[k] * (standing & (flow[k] > LEVEL * sizes))
-            near = np.argsort(-covered)[: min(_NEIGHBOURS, np.count_nonzero(covered))]
-            pairs = itertools.combinations(near, 2)
-            found = (self.valley(members[a], members[b], members[k]) for a, b in pairs)
-            if any(
-                x.chance_of_none < LEVEL and 0.25 < x.beyond[-len(members[k]) :].mean() < 0.75
-                for x in found
-            ):
-                gaps = points[members[k], None] - [points[members[j]].mean(axis=0) for j in near]
-                distances = (gaps @ np.linalg.inv(self._typical) * gaps).sum(axis=2)
-                self.labels[self.labels == k] = near[0]  # rows that it was given meanwhile
-                self.labels[members[k]], standing[k] = near[distances.argmin(axis=1)], False
-        used, self.labels = np.unique(self.labels, return_inverse=True)
-        return len(used) < len(sizes)
+        evidence = self.evidence
+        real = evidence.columns < 0
+        if not 0 < real.sum() <= _MOST_PEAK_COLUMNS:
+            return np.zeros(self.labels.max() + 1, int)
+        root = np.linalg.cholesky(self._typical[np.ix_(real, real)])
+        points = evidence.points[:, real] @ np.linalg.inv(root).T
+        heights = draw_heights(points, evidence.shares, evidence.sampled[::4])
+        peaks = find_basins(points, heights, _PEAK_LEVEL)
+        for k in range(self.labels.max() + 1):
+            rows = np.flatnonzero(self.labels == k)
+            reached, counts = np.unique(peaks[rows], return_counts=True)
+            reached = reached[counts >= _LEAST_SHARE * counts.max()]
+            # Paths wander in the tails, so the cut is straight.
+            peaks[rows] = reached[cdist(points[rows], points[reached]).argmin(axis=1)]
+        used, self.labels = np.unique(self.labels * len(peaks) + peaks, return_inverse=True)
+        return used % len(peaks)

@@ -24,7 +24,6 @@ class Valley(NamedTuple):
     """The deepest one between two sets."""
 
     chance_of_none: float  # that its floor is above the lower peak; 0.5 if the mean has no valley
-    beyond: Array  # whether each row lies past it, on the second set's side
     is_ripple: bool = False  # whether the rows themselves lie on a plateau
 
 
@@ -50,24 +49,22 @@ def shrunk_covariance(points: Array, typical: Array) -> Array:
 
 
 def project(points: Array, sets: list[Array], typical: Array) -> list[Array]:
-    """Score sets of rows on Fisher's discriminant between the first two.
+    """Score two sets of rows on Fisher's discriminant between them.
 
-    A row of those two is left out of the line that scores it. Otherwise, with many columns, any
+    A row is left out of the line that scores it. Otherwise, with many columns, any
     two sets would seem apart. Their covariances are shrunk towards a `typical` one.
     """
-    centres, extra = [points[rows].mean(axis=0) for rows in sets[:2]], len(typical) + 2
-    own = [points[rows] - centre for rows, centre in zip(sets, centres, strict=False)]
+    centres, extra = [points[rows].mean(axis=0) for rows in sets], len(typical) + 2
+    own = [points[rows] - centre for rows, centre in zip(sets, centres, strict=True)]
     precision = np.linalg.inv(sum(shrunk_covariance(x, typical) for x in own))
     precision *= 2  # of the mean covariance, so that a score is a log likelihood ratio
     line, middle = precision @ (centres[1] - centres[0]), (centres[0] + centres[1]) / 2
     scores = [(points[rows] - middle) @ line for rows in sets]
-    for x, centre, side, found in zip(own, centres, (-1, 1), scores, strict=False):
+    for x, centre, side, found in zip(own, centres, (-1, 1), scores, strict=True):
         others, whitened = max(len(x) - 1, 1), x @ precision
         leverage = np.einsum("ij,ij->i", whitened, x)
-        reach, share = (
-            leverage + whitened @ (centre - middle),
-            len(x) / others / (len(x) + extra) / 2,
-        )
+        reach = leverage + whitened @ (centre - middle)
+        share = len(x) / others / (len(x) + extra) / 2
         along = x @ line - side * leverage / others
         # One term takes the row out of its mean; the other, out of its covariance.
         found += reach * (share * along / np.maximum(1 - share * leverage, 0.05) - side / others)
@@ -110,10 +107,10 @@ def log_plateau(scores: Array, shares: Array) -> float:
 
 
 def find_valley(scores: list[Array], shares: Array, components: Array, draws: Array) -> Valley:
-    """Look between the medians of the first two sets of scores. The rest is for all sets' rows."""
-    (low, high), every = map(np.median, scores[:2]), np.concatenate(scores)
+    """Look between the medians of two sets of scores. The rest is for both sets' rows."""
+    (low, high), every = map(np.median, scores), np.concatenate(scores)
     if not low < high:
-        return Valley(0.5, every > low)
+        return Valley(0.5)
     grid = np.linspace(0, 1, _GRID)
     every = (every - low) / (high - low)
     whole = np.linspace(every.min(), every.max(), 2 * _GRID)
@@ -121,13 +118,12 @@ def find_valley(scores: list[Array], shares: Array, components: Array, draws: Ar
     densities, fitted = densities[:_GRID], densities[_GRID:].mean(axis=1)
     fit = np.average(np.interp(every, whole, np.log(fitted + 1e-300)), weights=shares)
     # Gaussians can only imitate a flat density by ripples, which every draw then shows.
-    is_ripple = len(every) * (log_plateau(every, shares) - fit) > float(__import__('os').environ.get('MG',2))
+    is_ripple = log_plateau(every, shares) > fit
     mean = densities.mean(axis=1) + 1e-300
     rim = np.minimum(np.maximum.accumulate(mean), np.maximum.accumulate(mean[::-1])[::-1])
     floor = int((rim / mean).argmax())
     peaks = [mean[: floor + 1].argmax(), floor + mean[floor:].argmax()]
-    # A draw whose peak is a spike, as on ties, would widen the spread without being any less sure.
-    tops = np.minimum(densities[peaks], 3 * np.median(densities[peaks], axis=1, keepdims=True))
-    drops = tops - densities[floor]
+    # Relative, or a draw whose peak is a spike would widen the spread without being any less sure.
+    drops = 1 - 2 * densities[floor] / (densities[peaks] + densities[floor] + 1e-300)
     depth = (drops.mean(axis=1) / (drops.std(axis=1) + 1e-300)).min()
-    return Valley(float(ndtr(-depth)), every > grid[floor], bool(is_ripple))
+    return Valley(float(ndtr(-depth)), bool(is_ripple))

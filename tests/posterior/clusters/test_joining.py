@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
-from sknpb.posterior.clusters import _evidence, _valleys
+from sknpb.posterior.clusters import _evidence, _peaks, _valleys
 from sknpb.posterior.clusters._joining import crossing, find_clusters
 from sknpb.posterior.clusters._pieces import Evidence, least_size
 
@@ -74,6 +74,27 @@ def test_a_component_under_two_peaks_is_shared_out():
     X, _ = rows(means, scales, [400, 400, 500])
     found = clusters(evidence(X, known(X, means, scales)))
     assert adjusted_rand_score(X[:, 0] > 0, found) > 0.95
+
+
+def test_tails_do_not_chain_one_peak_to_the_next():
+    peaks = [[3.0 * k, 0] for k in range(4)]
+    means, scales = [*peaks, [1.5, 0], [7.5, 0]], [[0.3, 0.3]] * 4 + [[1.8, 1.0]] * 2
+    X, _ = rows(means, scales, sizes := [150] * 4 + [400] * 2)
+    found = clusters(evidence(X, known(X, means, scales, sizes, wobble=0.1)))
+    assert adjusted_rand_score(np.digitize(X[:, 0], [1.5, 4.5, 7.5]), found) > 0.8
+
+
+@pytest.mark.parametrize(("doubt", "count"), [(0.02, 2), (0.5, 1)])
+def test_a_peak_stands_if_the_draws_are_sure_of_it(doubt, count):
+    x = np.linspace(-1.5, 1.5, 200)
+    depths = np.random.default_rng(0).normal(0.3, doubt, (32, 1))
+    basins = _peaks.find_basins(x[:, None], 0.01 * x - depths * (x**2 - 1) ** 2, 0.005)
+    assert len(set(basins)) == count and np.count_nonzero(np.diff(basins)) == count - 1
+
+
+def test_ripples_on_a_plateau_are_no_valley():
+    X = np.random.default_rng(0).uniform(0, 6, (4000, 1))
+    assert set(clusters(evidence(X, known(X, [[1], [3], [5]], 0.5)))) == {0}
 
 
 def test_a_rare_far_cluster_stands_and_outliers_do_not():

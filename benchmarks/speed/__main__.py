@@ -6,7 +6,7 @@ Run: python benchmarks/speed [CASE ...]
 import argparse
 import warnings
 
-from fits import largest, mixture, predict, segmenter
+from fits import largest, mixture, predict, segmenter, sparse
 from growth import growth
 from measure import print_table
 from mixing import mixing
@@ -14,7 +14,7 @@ from start_up import start_up
 
 CASES = {
     case.__name__.replace("_", "-"): case
-    for case in (mixture, predict, segmenter, mixing, growth, largest, start_up)
+    for case in (mixture, predict, segmenter, mixing, growth, largest, sparse, start_up)
 }
 
 

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
 from measure import Line, in_new_process, peak_mib, timed
-from problems import PROBLEMS, SPREADS, clusters, series
+from problems import PROBLEMS, SPREADS, clusters, documents, series
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
+from sklearn.preprocessing import normalize
 
 from sknpb import BetaGOSSegmenter, GNBPMixture
 
@@ -113,3 +115,28 @@ def largest() -> Iterator[Line]:
     """Default runs on two cores. The peak is that of the whole process."""
     for name in LARGEST:
         yield in_new_process(_fit_large, name)
+
+
+def _fit_sparse(likelihood: str) -> Line:
+    warnings.simplefilter("ignore", UserWarning)
+    X, y = documents(20_000)
+    GNBPMixture(likelihood=likelihood, n_warmup=8, n_draws=8).fit(X[:50, :50])
+    seconds, model = timed(GNBPMixture(likelihood=likelihood, n_jobs=2, random_state=0).fit, X)
+    peak = peak_mib()
+    peer_seconds, peer = timed(KMeans(10, n_init=10, random_state=0).fit, normalize(X))
+    return {
+        "Likelihood": likelihood,
+        "Stored": f"{X.nnz / np.prod(X.shape):.2%}",
+        "Seconds": f"{seconds:.0f}",
+        "Over k-means": f"{seconds / peer_seconds:.0f}",
+        "Peak, MiB": f"{peak:.0f}",
+        "Found": model.n_clusters_,
+        "ARI": f"{adjusted_rand_score(y, model.labels_):.3f}",
+        "k-means": f"{adjusted_rand_score(y, peer.labels_):.3f}",
+    }
+
+
+def sparse() -> Iterator[Line]:
+    """20,000 documents of 20,000 words, from ten topics. k-means is told that number."""
+    for likelihood in ("multinomial", "poisson", "negative-binomial"):
+        yield in_new_process(_fit_sparse, likelihood)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from sklearn.neighbors import kneighbors_graph
 
 import sknpb
@@ -41,6 +42,17 @@ def clusters(n: int, spread: float = SPREADS["separate"]) -> tuple[np.ndarray, n
     """Return rows from ten clusters of equal weight, and their labels."""
     labels = np.random.default_rng(1).integers(10, size=n)
     return scatter(np.random.default_rng(0), labels, spread), labels
+
+
+def documents(n: int) -> tuple[sparse.csr_array, np.ndarray]:
+    """Counts of n words in n documents, of which about 0.5% are stored, and their ten topics."""
+    rng = np.random.default_rng(0)
+    topics, y = rng.dirichlet(np.full(n, 0.5), 10), np.arange(n) % 10
+    rows = np.repeat(np.arange(n), rng.poisson(n * 0.00505, n))
+    words = np.empty_like(rows)
+    for k, topic in enumerate(topics):
+        words[y[rows] == k] = rng.choice(n, (y[rows] == k).sum(), p=topic)
+    return sparse.csr_array((np.ones(len(rows)), (rows, words)), (n, n)), y
 
 
 def series(n: int) -> tuple[np.ndarray, np.ndarray]:

@@ -11,19 +11,20 @@ from joblib import Parallel, delayed
 from sknpb import GNBPMixture, MisfitWarning
 from sknpb.estimators import _base
 
-# The likelihood that is fitted, and the one that made the data.
+# The likelihood that is fitted, the one that made the data, the most rows, and the number of fits.
+# A fit that shatters is slow, so those are small.
 CASES = [
-    ("poisson", "poisson"),
-    ("negative-binomial", "negative-binomial"),
-    ("auto", "gaussian"),
-    ("poisson", "negative-binomial"),
-    ("poisson", "zero-inflated"),
+    ("poisson", "poisson", 2000, 100),
+    ("negative-binomial", "negative-binomial", 500, 50),
+    ("auto", "gaussian", 2000, 50),
+    ("poisson", "negative-binomial", 200, 20),
+    ("poisson", "zero-inflated", 200, 20),
 ]
 
 
-def simulate(rng: np.random.Generator, law: str) -> np.ndarray:
-    """Draw 100 to 2,000 rows in 1 to 5 columns from a Dirichlet process mixture."""
-    n, width = int(100 * 20 ** rng.random()), rng.integers(1, 6)
+def simulate(rng: np.random.Generator, law: str, most: int) -> np.ndarray:
+    """Draw 100 to `most` rows in 1 to 5 columns from a Dirichlet process mixture."""
+    n, width = int(100 * (most / 100) ** rng.random()), rng.integers(1, 6)
     weights = rng.dirichlet(np.full(50, 1 / 50))
     means = rng.gamma(2, rng.choice([1, 10, 50]), (50, width))[rng.choice(50, n, p=weights)]
     if law == "gaussian":
@@ -33,9 +34,9 @@ def simulate(rng: np.random.Generator, law: str) -> np.ndarray:
     return rng.poisson(means) * (rng.random(means.shape) < (0.7 if law == "zero-inflated" else 1))
 
 
-def fit(likelihood: str, law: str, seed: int) -> tuple[bool, float]:
+def fit(likelihood: str, law: str, most: int, seed: int) -> tuple[bool, float]:
     """Tell whether a fit warns, and the check's time over that of the rest."""
-    X, check, spent = simulate(np.random.default_rng(seed), law), _base.find_misfit, []
+    X, check, spent = simulate(np.random.default_rng(seed), law, most), _base.find_misfit, []
 
     def timed_check(*arguments: object) -> object:
         spent.append(time.perf_counter())
@@ -55,16 +56,15 @@ def fit(likelihood: str, law: str, seed: int) -> tuple[bool, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=100, help="for each line")
     parser.add_argument("--seed", type=int, default=0, help="the first")
-    arguments = parser.parse_args()
-    seeds = range(arguments.seed, arguments.seed + arguments.fits)
+    first = parser.parse_args().seed
     print("| Likelihood | Data | Warns | Added time, median | Ninth decile |")
     print("|---" * 5 + "|")
-    for case in CASES:
-        warned, shares = np.transpose(Parallel(2)(delayed(fit)(*case, seed) for seed in seeds))
+    for *case, count in CASES:
+        fits = (delayed(fit)(*case, first + j) for j in range(count))
+        warned, shares = np.transpose(Parallel(2)(fits))
         costs = " | ".join(f"{x:.1%}" for x in np.quantile(shares, [0.5, 0.9]))
-        print(f"| {' | '.join(case)} | {warned.sum():.0f} of {len(seeds)} | {costs} |", flush=True)
+        print(f"| {case[0]} | {case[1]} | {warned.sum():.0f} of {count} | {costs} |", flush=True)
 
 
 if __name__ == "__main__":

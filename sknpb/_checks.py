@@ -166,6 +166,14 @@ def check_weights(sample_weight: Any, n: int) -> Array | None:
     return weights
 
 
+def fixed_rng() -> np.random.Generator:
+    """Return the same stream each time, for a step that must be deterministic.
+
+    Its seed is one that no user picks. Rows sampled by the stream that simulated them are biased.
+    """
+    return np.random.default_rng(int.from_bytes(b"sknpb"))
+
+
 def seed_sequence(random_state: Seed) -> np.random.SeedSequence:
     """Turn any of scikit-learn's or NumPy's ways to give randomness into a seed sequence."""
     if random_state is None:

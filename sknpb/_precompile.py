@@ -10,18 +10,37 @@ import sknpb
 
 from .estimators._base import BaseChainEstimator
 from .estimators.indexed._regressor import MixtureRegressor
+from .likelihoods import Bernoulli, Categorical, Mixed
+from .likelihoods._base import Likelihood
 from .likelihoods._names import make_likelihood
+from .likelihoods.mixed._columns import DROP
 from .numerics._cache import cache_folders
 from .processes import DynamicLinear, GaussianProcess, Linear, MarkovRandomField
 
 _N_ROWS = 40
 # The parameters that decide what is compiled. The others may not suit made-up rows.
 _DECIDING = {"likelihood", "covariance_type", "prior", "global_prior", "group_prior"}
+_DECIDING_IN_LIKELIHOODS = {"likelihood", "counts"}
 _METHODS = ("score_samples", "impute", "change_proba", "level", "forecast")
 
 
+def _stand_in(likelihood: Any) -> Any:
+    """Return a likelihood that compiles alike, and takes two columns of counts for each part."""
+    if isinstance(likelihood, Mixed):
+        named = [*likelihood.columns.values(), likelihood.remainder]
+        parts = [_stand_in(x) for x in named if x not in ("auto", DROP)]
+        return Mixed({(2 * j, 2 * j + 1): x for j, x in enumerate(parts)}) if parts else "auto"
+    if likelihood == "bernoulli" or isinstance(likelihood, Bernoulli):
+        return Categorical(shrink_to="frequencies")
+    if not isinstance(likelihood, Likelihood):
+        return likelihood
+    given = likelihood.get_params(deep=False)
+    return type(likelihood)(**{k: given[k] for k in _DECIDING_IN_LIKELIHOODS & set(given)})
+
+
 def _fit_made_up_rows(model: Any, index: Any = None) -> None:
-    means = np.repeat([[2.0, 9.0], [9.0, 2.0]], _N_ROWS // 2, axis=0)
+    n_parts = len(model.likelihood.columns) if isinstance(model.likelihood, Mixed) else 1
+    means = np.tile(np.repeat([[2.0, 9.0], [9.0, 2.0]], _N_ROWS // 2, axis=0), n_parts)
     rows, keywords = np.random.default_rng(0).poisson(means).astype(float), {}
     rows[0, 0] = np.nan
     if index is not None:  # a single column in time has moves of its own
@@ -40,8 +59,7 @@ def _fit_made_up_rows(model: Any, index: Any = None) -> None:
 
 def _compile(estimator: Any) -> None:
     given = {k: v for k, v in estimator.get_params(deep=False).items() if k in _DECIDING}
-    if not isinstance(given["likelihood"], str):
-        given["likelihood"] = type(given["likelihood"])()
+    given["likelihood"] = _stand_in(given["likelihood"])
     model = type(estimator)(**given, n_chains=1, n_warmup=8, n_draws=8, random_state=0)
     if not hasattr(model, "process"):
         return _fit_made_up_rows(model)
@@ -66,8 +84,9 @@ def precompile(*estimators: Any) -> Path | None:
     Parameters
     ----------
     *estimators : estimators from sknpb
-        Each one's sampler is compiled for its likelihood and covariance type. They are not
-        changed. With none, it takes every estimator with its defaults, for a minute or two.
+        Each one's sampler is compiled for its likelihood and covariance type. "auto" stands for
+        columns of numbers, and a `Mixed` for the kinds that it names. They are not changed. With
+        none, it takes every estimator with its defaults, for a minute or two.
 
     Returns
     -------

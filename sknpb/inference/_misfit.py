@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 
+from .._checks import fixed_rng
 from ..likelihoods import Mixed, NegativeBinomial, Poisson, ZeroInflated
 from ..likelihoods._base import Likelihood
 from ..likelihoods.gaussian._gaussian import Gaussian
@@ -22,8 +23,9 @@ _MOST_ROWS, _MOST_COLUMNS = 5000, 200
 _HEAP_ROWS, _HEAP_PURITY, _HEAP_SHARE = 10, 0.99, 0.05
 # A residual must be this many standard errors out, and the variance this many times too large.
 _LEAST_SCORE, _LEAST_RATIO = 5.0, 1.3
-# A negative binomial is tried if a Poisson has so many components.
-_MANY_COMPONENTS = 4
+# A negative binomial is tried if a Poisson has so many components. It must win by so many nats,
+# since Poissons with scattered rates are nearly one.
+_MANY_COMPONENTS, _DECISIVE = 4, 10.0
 
 _OVERDISPERSED = (
     "The counts vary more than a Poisson allows: {}. Use likelihood='negative-binomial', which "
@@ -61,31 +63,43 @@ def _check_measurements(title: str, column: Array, draws: Array) -> str | None:
     )
 
 
+class _Residuals(NamedTuple):
+    """How a column departs from Poisson counts at each component's own rate."""
+
+    heaped: float  # the share of rows in large components that are all zeros
+    zeros: float  # the surplus over a negative binomial's of that variance, in standard errors
+    spread: float  # the surplus of variance, in standard errors
+    ratio: float  # of the variance to a Poisson's
+
+
+def _residuals(column: Array, exposure: Array, labels: Array) -> _Residuals:
+    rates = np.bincount(labels, column) / np.maximum(np.bincount(labels, exposure), 1e-300)
+    means = rates[labels] * exposure
+    used = means > 0
+    has_heap = np.bincount(labels[~used]).max(initial=0) >= 2 * _HEAP_ROWS
+    ratio = np.mean((column - means)[used] ** 2 / means[used]) if used.any() else 0.0
+    error = math.sqrt(np.sum(2 + 1 / means[used])) / max(used.sum(), 1) or 1.0
+    excess = max(ratio - 1, 1e-9)
+    chances = np.exp(-means * math.log1p(excess) / excess)
+    zeros = ((column == 0).sum() - chances.sum()) / math.sqrt(chances @ (1 - chances) + 1)
+    return _Residuals(has_heap * np.mean(~used), zeros, (ratio - 1) / error, ratio)
+
+
 def _check_counts(
     likelihood: Likelihood, title: str, column: Array, exposure: Array, draws: Array
 ) -> str | None:
-    """Compare a column with Poisson counts at each component's own rate."""
-    name, found = next(iter(likelihood._names), ""), []
-    for labels in draws:
-        rates = np.bincount(labels, column) / np.maximum(np.bincount(labels, exposure), 1e-300)
-        means = rates[labels] * exposure
-        heaped = (
-            means == 0 if np.bincount(labels[means == 0]).max(initial=0) >= 2 * _HEAP_ROWS else []
-        )
-        chances, used = np.exp(-means), means > 0
-        surplus = (column == 0).sum() - chances.sum()
-        ratio = np.mean((column - means)[used] ** 2 / means[used]) if used.any() else 0.0
-        error = math.sqrt(np.sum(2 + 1 / means[used])) / max(used.sum(), 1) or 1.0
-        zeros = surplus / math.sqrt((chances * (1 - chances)).sum() + 1)
-        found.append((np.sum(heaped) / len(column), zeros, (ratio - 1) / error, ratio))
-    heaped, zeros, score, ratio = np.min(found, axis=0)
-    # Rare events are mostly zeros anyway, and a cluster may well have none of them.
-    if name and heaped >= _HEAP_SHARE and (column > 1).sum() > (column == 1).sum():
-        return _ZEROS.format(title, f"{heaped:.0%} of the rows are in components of zeros", name)
-    if isinstance(likelihood, Poisson) and zeros > _LEAST_SCORE and 2 * zeros > score:
-        return _ZEROS.format(title, f"{zeros:.0f} standard errors more", name)
-    if _is_poisson(likelihood) and score > _LEAST_SCORE and ratio > _LEAST_RATIO and name:
-        return _OVERDISPERSED.format(f"in column {title}, {ratio:.1f} times as much")
+    found = _Residuals(*np.min([_residuals(column, exposure, x) for x in draws], axis=0))
+    if not isinstance(likelihood, ZeroInflated):
+        name = next(iter(likelihood._names))
+        # Rare events are mostly zeros anyway, and a cluster may well have none of them.
+        if found.heaped >= _HEAP_SHARE and (column > 1).sum() > (column == 1).sum():
+            sign = f"{found.heaped:.0%} of the rows are in components of zeros"
+            return _ZEROS.format(title, sign, name)
+    if isinstance(likelihood, Poisson):
+        if found.zeros > _LEAST_SCORE:
+            return _ZEROS.format(title, f"{found.zeros:.0f} standard errors more", "poisson")
+        if found.spread > _LEAST_SCORE and found.ratio > _LEAST_RATIO:
+            return _OVERDISPERSED.format(f"in column {title}, {found.ratio:.1f} times as much")
     return None
 
 
@@ -112,11 +126,11 @@ def _check_shattering(
     """
     if (spent := posterior.n_clusters.mean()) < _MANY_COMPONENTS:
         return None
-    small, other = target.on_sample(np.random.default_rng(0)), _with_dispersion(target.likelihood)
+    small, other = target.on_sample(fixed_rng()), _with_dispersion(target.likelihood)
     other._titles = target.likelihood._titles
     other._bind(values, exposure, getattr(target.likelihood, "_structure", "full"))
     fewer, other_fit = dataclasses.replace(small, likelihood=other).trial()
-    if spent < 2 * fewer + 1 or other_fit < small.trial()[1]:
+    if spent < 2 * fewer + 1 or other_fit < small.trial()[1] + _DECISIVE:
         return None
     return _OVERDISPERSED.format(
         f"the fit spends about {spent:.0f} components where a negative binomial needs {fewer:.0f}"

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
+from .._checks import fixed_rng
 from .._labels import sorted_labels
 from ..numerics._types import Array
 
@@ -138,7 +139,7 @@ def select_rows(
         )
     untied = cells and cells[0].dtype.kind == "f" and len(np.unique(cells[0])) == len(places)
     if cells and reading != "independent" and not (untied and sample_weight is None):
-        rng, cells = np.random.default_rng(0), [column[kept] for column in cells]
+        rng, cells = fixed_rng(), [column[kept] for column in cells]
         columns = [_read_levels(column, rng) for column in cells]
         # Sorted by key, the distinct rows do not depend on the order of the given ones.
         keys, first, which = np.unique(

@@ -226,7 +226,7 @@ class Likelihood(BaseEstimator, ABC):
     def _coordinates(self, data: Data) -> tuple[Array, Array]:
         """Return coordinates in which to look for valleys, and the column of symbols of each.
 
-        That is -1 for a coordinate that stands for a number.
+        That is -1 for a coordinate that stands for a number, which is NaN where it says nothing.
         """
         features = self._features(data)
         return features, np.full(features.shape[1], -1)

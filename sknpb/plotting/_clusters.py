@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import fixed_rng
 from ..numerics._types import Array
 from ._display import Display, colours
 from ._reading import along_axis, check_model, check_numeric, find_feature, read_table
@@ -100,7 +101,7 @@ class ClusterDisplay(Display):
         size, unsure = float(np.clip(5000 / len(self.labels), 2, 25)), self.chances < _SURE
         # Rows with one symbol would hide each other.
         widths = [0.0 if names is None else 0.3 for names in self.ticks]
-        points = self.points + np.random.default_rng(0).uniform(-1, 1, self.points.shape) * widths
+        points = self.points + fixed_rng().uniform(-1, 1, self.points.shape) * widths
         for axis, names in zip((ax.xaxis, ax.yaxis), self.ticks, strict=True):
             if names is not None:
                 axis.set_ticks(range(len(names)), names)

@@ -285,8 +285,13 @@ def test_changed_columns_and_bad_weights(name):
     subject = plain(name)
     with pytest.raises(ValueError, match=r"has 1 (features|outputs), but"):
         subject.scores(COUNTS[:, :1])
-    for weights in ([1, 1], -np.ones(6), [np.nan] * 6, list("abcdef")):
-        with pytest.raises(ValueError, match="each of 6 rows"):
+    for weights, message in [
+        ([1, 1], "each of 6 rows"),
+        (-np.ones(6), "row 0 has -1"),
+        ([np.nan] * 6, "row 0 has nan"),
+        (list("abcdef"), "must be numbers"),
+    ]:
+        with pytest.raises(ValueError, match=message):
             subject.call("score", COUNTS, sample_weight=weights)
 
 

@@ -42,7 +42,7 @@ def flags(rng):
             "negative-binomial",
         ),
         (zeros, {"likelihood": "poisson"}, r"ZeroInflated\('poisson'\)", ZeroInflated()),
-        (zeros, {"likelihood": "poisson", "n_components": 1}, "more zeros", None),
+        (zeros, {"likelihood": "poisson", "n_components": 2}, "more zeros", None),
         (flags, {"likelihood": "gaussian"}, "single values.*column 1.*'auto'", "auto"),
         *exhaustive(
             (
@@ -61,7 +61,8 @@ def test_the_cause_is_named_and_the_remedy_works(simulate, settings, message, re
         model.fit(X)
     if remedy is not None:
         with warnings.catch_warnings(action="error", category=MisfitWarning):
-            assert model.set_params(likelihood=remedy).fit(X).n_clusters_ == 2 - (simulate is flags)
+            mended = GNBPMixture(**settings | {"likelihood": remedy}, random_state=0).fit(X)
+        assert mended.n_clusters_ == 2 - (simulate is flags)
 
 
 @pytest.mark.exhaustive

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ..._checks import fixed_rng
 from ..._index import standardiser
 from ...likelihoods._base import Data, leading_directions
 from ...numerics._types import Array
@@ -31,7 +32,7 @@ def pick_rows(draws: Array) -> tuple[Array, Array]:
     chances = np.minimum(_COMPONENT_ROWS / sizes, 1.0)
     if chances.sum() > _MOST_ROWS:
         chances = np.minimum(_COMPONENT_ROWS * _MOST_ROWS / chances.sum() / sizes, 1.0)
-    rows = np.flatnonzero(np.random.default_rng(0).random(len(chances)) < chances)
+    rows = np.flatnonzero(fixed_rng().random(len(chances)) < chances)
     return rows, 1 / chances[rows]
 
 
@@ -54,6 +55,16 @@ def _weights_without_own_row(joints: Sequence[Array], weights: Sequence[Array]) 
     return np.hstack([w[:, np.unique(x.argmax(axis=1))] * share[:, None] for x, w, share in parts])
 
 
+def _fill_from_fellows(points: Array, labels: Array) -> None:
+    """Give each NaN the value of a random row of its component, or else 0."""
+    rng = fixed_rng()
+    for j in np.flatnonzero(np.isnan(points).any(axis=0)):
+        gaps = np.isnan(points[:, j])
+        for k in np.unique(labels[gaps]):
+            donors, rows = points[~gaps & (labels == k), j], gaps & (labels == k)
+            points[rows, j] = rng.choice(donors, rows.sum()) if len(donors) else 0.0
+
+
 def gather_evidence(
     likelihood: Any,
     data: Data,
@@ -68,6 +79,7 @@ def gather_evidence(
     `weights` the components' weights at each row, unless all rows have the same.
     """
     points, columns = likelihood._coordinates(data)
+    _fill_from_fellows(points, sampled[-1])
     numbers = np.clip(points[:, columns < 0], -_FURTHEST, _FURTHEST)
     if numbers.shape[1] > _MOST_COORDINATES:
         numbers = leading_directions(numbers - numbers.mean(axis=0))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 from sklearn.neighbors import NearestNeighbors
 
+from ..._checks import fixed_rng
 from ...numerics._types import Array
 
 _NEIGHBOURS = 12
@@ -17,7 +18,7 @@ def draw_heights(points: Array, shares: Array, sampled: Array) -> Array:
 
     The components are taken to be normal, with covariances shrunk towards the identity.
     """
-    rng, extra = np.random.default_rng(0), points.shape[1] + 2
+    rng, extra = fixed_rng(), points.shape[1] + 2
     found = np.full(sampled.shape, -np.inf)
     for labels, heights in zip(sampled, found, strict=True):
         for k in np.unique(labels):

@@ -16,6 +16,8 @@ from ...numerics._types import Array
 _GRID = 25
 # The shares of a plateau's variance that its soft edges may have.
 _BLURS = np.array([0.001, 0.004, 0.016, 0.06, 0.15])
+# Two normals have this many more than a plateau, and pay for them as in Akaike's criterion.
+_EXTRA_PARAMETERS = 3
 # A component's variance on the line starts from the common one, as if by this many rows.
 _PRIOR_ROWS = 3
 
@@ -118,7 +120,7 @@ def find_valley(scores: list[Array], shares: Array, components: Array, draws: Ar
     densities, fitted = densities[:_GRID], densities[_GRID:].mean(axis=1)
     fit = np.average(np.interp(every, whole, np.log(fitted + 1e-300)), weights=shares)
     # Gaussians can only imitate a flat density by ripples, which every draw then shows.
-    is_ripple = log_plateau(every, shares) > fit
+    is_ripple = log_plateau(every, shares) > fit - _EXTRA_PARAMETERS / len(every)
     mean = densities.mean(axis=1) + 1e-300
     rim = np.minimum(np.maximum.accumulate(mean), np.maximum.accumulate(mean[::-1])[::-1])
     floor = int((rim / mean).argmax())

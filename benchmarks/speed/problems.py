@@ -52,7 +52,8 @@ def documents(n: int) -> tuple[sparse.csr_array, np.ndarray]:
     words = np.empty_like(rows)
     for k, topic in enumerate(topics):
         words[y[rows] == k] = rng.choice(n, (y[rows] == k).sum(), p=topic)
-    return sparse.csr_array((np.ones(len(rows)), (rows, words)), (n, n)), y
+    cells = rows.astype(np.int32), words.astype(np.int32)  # as k-means wants them
+    return sparse.csr_array((np.ones(len(rows)), cells), (n, n)), y
 
 
 def series(n: int) -> tuple[np.ndarray, np.ndarray]:

@@ -77,7 +77,7 @@ def _residuals(column: Array, exposure: Array, labels: Array) -> _Residuals:
     means = rates[labels] * exposure
     used = means > 0
     has_heap = np.bincount(labels[~used]).max(initial=0) >= 2 * _HEAP_ROWS
-    ratio = np.mean((column - means)[used] ** 2 / means[used]) if used.any() else 0.0
+    ratio = np.sum((column - means)[used] ** 2 / means[used]) / max(used.sum(), 1)
     error = math.sqrt(np.sum(2 + 1 / means[used])) / max(used.sum(), 1) or 1.0
     excess = max(ratio - 1, 1e-9)
     chances = np.exp(-means * math.log1p(excess) / excess)

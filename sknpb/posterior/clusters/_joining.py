@@ -3,7 +3,8 @@
 A mixture spends components on skew, tails and outliers. They are real parts of the density, but
 their borders are arbitrary: they lie in no valley, and move from draw to draw. So two pieces are
 joined unless the posterior is sure of the border between them. It is sure if a valley there is
-credible or, for "auto", if the draws all put the border in one place. After Hennig (2010).
+credible or, for "auto", if the draws all put the border in one place or all have a component for
+each side. After Hennig (2010).
 """
 
 import functools
@@ -14,6 +15,8 @@ from ...numerics._types import Array
 from ._pieces import LEVEL, Evidence, Pieces, flows, least_size
 
 CHOICES = ("auto", "modes", "components")
+# A component matches a group if this share of the rows in either are in both.
+_LEAST_MATCH = 2 / 3
 
 
 def crossing(table: Array, n_draws: int) -> Array:
@@ -25,6 +28,13 @@ def crossing(table: Array, n_draws: int) -> Array:
     flow, sizes = flows(table), table.sum(axis=0)
     across = n_draws * (table.T @ table) / np.maximum(flow, 1e-100)
     return flow / np.maximum(np.minimum(np.minimum(sizes, sizes[:, None]), across / 2), 1e-300)
+
+
+def _recurs(table: Array, n_draws: int) -> Array:
+    """Tell for each group of such a table whether nearly every draw has a component to match."""
+    both = table * n_draws
+    either = both.sum(axis=1, keepdims=True) + table.sum(axis=0) - both
+    return (both > _LEAST_MATCH * either).sum(axis=0) >= (1 - LEVEL) * n_draws
 
 
 def _deciding_columns(marks: Array, columns: Array) -> Array:
@@ -65,8 +75,13 @@ class _Borders:
             return 0.5, True
         return valley.chance_of_none, self.pieces.is_nested(*sets)
 
-    def _holds(self, pair: tuple[int, int], moved: float, ignored: int, n_tests: float) -> bool:
-        """Tell whether a border is sure, given the share of rows that it moves across."""
+    def _holds(
+        self, pair: tuple[int, int], moved: float, recurs: bool, ignored: int, n_tests: float
+    ) -> bool:
+        """Tell whether a border is sure, given the share of rows that it moves across.
+
+        In many columns any border trembles, so it is enough that each side `recurs`.
+        """
         groups = [np.flatnonzero(self.owners == k) for k in pair]
         chance, nested = self._examine(*(tuple(x.tolist()) for x in groups), ignored=ignored)
         level = LEVEL
@@ -74,7 +89,7 @@ class _Borders:
         # Where a core ends in its halo, or a column of symbols changes, is steady but no border.
         if not (self.by_modes or nested or ignored >= 0):
             whole = all(self.sizes[x].max() > (1 - 2 * LEVEL) * self.sizes[x].sum() for x in groups)
-            if moved * (min(n_tests, 1) if whole else 1) <= LEVEL:
+            if recurs or moved * (min(n_tests, 1) if whole else 1) <= LEVEL:
                 return True
             level = max(LEVEL, 0.5 * LEVEL / moved)  # half steady needs half as sure a valley
         return chance * max(n_tests, 1) < level
@@ -87,6 +102,7 @@ class _Borders:
         owned = self.owners[:, None] == np.arange(self.owners.max() + 1)
         sizes = self.sizes @ owned
         mixed, moved = (crossing(table @ owned, n_draws) for table, n_draws in self.tables)
+        recurring = _recurs(self.tables[1][0] @ owned, self.tables[1][1])
         # Any group can be split by a column of symbols, so one is no evidence of two clusters.
         deciding = _deciding_columns(
             owned.T @ self.sums / sizes[:, None], self.pieces.evidence.columns
@@ -102,7 +118,8 @@ class _Borders:
         # Among many borders some would seem sure by chance. Each has two sides to fail on.
         n_tests = max((sizes >= least_size(sizes)).sum() - 1, 1) / 2
         for a, b in pairs[order].tolist():
-            if not self._holds((a, b), moved[a, b], deciding[a, b], n_tests):
+            recurs = recurring[a] and recurring[b]
+            if not self._holds((a, b), moved[a, b], recurs, deciding[a, b], n_tests):
                 self.owners = np.where(self.owners == b, a, self.owners - (self.owners > b))
                 return True
         return False

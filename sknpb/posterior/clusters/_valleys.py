@@ -14,8 +14,9 @@ from scipy.special import ndtr
 from ...numerics._types import Array
 
 _GRID = 25
-# The shares of a plateau's variance that its soft edges may have.
-_BLURS = np.array([0.001, 0.004, 0.016, 0.06, 0.15])
+# The shares of a plateau's variance that its soft edges may have. Any softer, and two normals
+# would pass for one.
+_BLURS = np.array([0.001, 0.004, 0.016, 0.06])
 # Two normals have this many more than a plateau, and pay for them as in Akaike's criterion.
 _EXTRA_PARAMETERS = 3
 # A component's variance on the line starts from the common one, as if by this many rows.

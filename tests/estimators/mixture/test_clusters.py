@@ -39,6 +39,14 @@ def test_clusters_need_not_be_gaussian(shape):
     np.testing.assert_array_equal(model.predict(X), model.labels_)
 
 
+@pytest.mark.parametrize(("n", "width", "count"), [(1000, 2, 2), *exhaustive((10_000, 10, 10))])
+def test_gaussians_that_overlap_stay_apart(n, width, count):
+    rng = RNG(0)
+    y = rng.integers(count, size=n)
+    X = rng.normal(size=(n, width)) + 3 / np.sqrt(2) * np.eye(width)[y]  # three deviations apart
+    assert GNBPMixture(random_state=0).fit(X).n_clusters_ == count
+
+
 def draws_of(model):
     posterior = model.posterior_
     return posterior.labels, posterior.trace["log_likelihood"], model._draws.predictives

@@ -52,6 +52,12 @@ def test_steady_gaussians_are_one_mode_only_without_a_valley(gap, expected):
     assert {choice: clusters(found, choice).max() + 1 for choice in expected} == expected
 
 
+@pytest.mark.parametrize(("wobble", "expected"), [(0.25, 2), (0.7, 1)])
+def test_a_border_may_tremble_while_each_side_keeps_its_component(wobble, expected):
+    X, _ = rows(means := [[0], [1.5]])
+    assert clusters(evidence(X, known(X, means, wobble=wobble))).max() + 1 == expected
+
+
 def test_slices_whose_borders_wander_are_one_cluster():
     X = np.random.default_rng(0).uniform(0, 12, (1500, 1))
 
@@ -113,8 +119,6 @@ def test_one_column_of_symbols_does_not_make_two_clusters(gap, n_columns, count)
 
 def test_overlapping_components_stand_apart_if_they_live_at_different_places():
     X, y = rows(means := [[0], [1.5]])
-    found = evidence(X, known(X, means, wobble=0.3))
-    assert clusters(found).max() == 0
     joints = [known(X, means)(np.random.default_rng(0)) + np.log(0.02 + np.eye(2)[y])] * 64
     placed = evidence(X, lambda rng: joints[0])._replace(weights=np.tile(0.02 + np.eye(2)[y], 64))
     assert adjusted_rand_score(y, clusters(placed, "modes")) > 0.9

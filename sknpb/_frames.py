@@ -14,6 +14,12 @@ def as_frame(values: Any) -> Any:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
+def as_column(values: Any) -> Any:
+    """Return a series as a data frame of one column, and anything else as it is."""
+    series = nw.from_native(values, series_only=True, pass_through=True)
+    return series.to_frame().to_native() if isinstance(series, nw.Series) else values
+
+
 def frame_columns(frame: Any) -> list[Array]:
     """Return each column as its own library gives it, so that none takes another's type."""
     return [np.asarray(column.to_native()) for column in frame.iter_columns()]

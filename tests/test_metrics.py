@@ -63,3 +63,40 @@ def test_l1_predictive_score():
     ]:
         with pytest.raises(ValueError, match=message):
             metrics.l1_predictive_score(*arguments)
+
+
+def test_covering_against_its_definition():
+    rng, n = np.random.default_rng(0), 40
+
+    def segments(changes):
+        return [set(x) for x in np.split(np.arange(n), np.unique(changes))]
+
+    for _ in range(50):
+        *truths, found = (rng.integers(1, n, rng.integers(6)) for _ in range(3))
+        scores = [
+            sum(len(a) * max(len(a & b) / len(a | b) for b in segments(found)) for a in segments(x))
+            for x in truths
+        ]
+        assert metrics.covering(truths, [*found, n], n) == pytest.approx(np.mean(scores) / n)
+
+
+@pytest.mark.parametrize(
+    ("true", "found", "precision", "recall"),
+    [
+        ([], [], 1, 1),
+        ([50], [55, 100], 1, 1),
+        ([50], [56], 1 / 2, 1 / 2),
+        ([50, 52], [51], 1, 2 / 3),
+        ([50], [49, 51], 2 / 3, 1),
+        ({"a": [20], "b": [], "c": [20, 70]}, [21, 90], 2 / 3, (1 + 1 + 2 / 3) / 3),
+    ],
+)
+def test_change_point_f1(true, found, precision, recall):
+    expected = 2 / (1 / precision + 1 / recall)
+    assert metrics.change_point_f1(true, found, 100) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("found", [[101], [-1], [0.5], np.repeat([0, 1], 50)])
+def test_changes_must_be_rows(found):
+    with pytest.raises(ValueError, match=r"changes_pred .* numpy.flatnonzero"):
+        metrics.covering([50], found, 100)

@@ -8,6 +8,7 @@ from .._labels import number_groups
 from ..likelihoods._base import Data
 from ..numerics._types import Array
 from ..samplers.beta_gos._chain import Series
+from ._dates import time_order
 
 
 def lengths_or_target(X: Any, y: Any, lengths: Any) -> Any:
@@ -66,8 +67,17 @@ def check_lengths(lengths: Any, n: int) -> Array:
     return values.astype(np.int64)
 
 
-def make_series(data: Data, groups: Array | None, lengths: Any) -> Series:
-    """Put the sequences end to end, in order of first appearance and each in row order."""
+def time_structure(dates: Any) -> dict[str, Array]:
+    """Return the row structure that dates add. That is none if they are in order already."""
+    in_order = dates is None or dates.is_monotonic_increasing
+    return {} if in_order else {"ticks": dates.asi8}
+
+
+def make_series(data: Data, groups: Array | None, lengths: Any, ticks: Array | None) -> Series:
+    """Put the sequences end to end, in order of first appearance.
+
+    Each is in the order of its rows, or of their times if there are `ticks`.
+    """
     n = len(data.values)
     if groups is not None and lengths is not None:
         raise ValueError("Both groups and lengths cut X into sequences. Give only one of them.")
@@ -76,7 +86,7 @@ def make_series(data: Data, groups: Array | None, lengths: Any) -> Series:
         codes = np.repeat(np.arange(len(sizes)), sizes)
     else:
         codes = number_groups(groups)
-    if (np.diff(codes) >= 0).all():
+    if ticks is None and (np.diff(codes) >= 0).all():
         return Series(data, np.diff(codes, prepend=-1) > 0)
-    order = np.argsort(codes, kind="stable")
+    order = np.argsort(codes, kind="stable") if ticks is None else time_order(codes, ticks)
     return Series(data.take(order), np.diff(codes[order], prepend=-1) > 0, np.argsort(order))

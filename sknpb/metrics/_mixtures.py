@@ -9,22 +9,9 @@ from sklearn.metrics import make_scorer, rand_score
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.pipeline import Pipeline
 
-from ._checks import check_number
-from ._labels import check_groups, number_groups
-from .numerics._types import Array
-from .plotting._replicates import predictive_check
-
-__all__ = [
-    "cluster_accuracy",
-    "cluster_accuracy_scorer",
-    "coclustering_accuracy",
-    "coclustering_error",
-    "l1_predictive_score",
-    "log_density_scorer",
-    "neg_variation_of_information_scorer",
-    "predictive_check",
-    "variation_of_information",
-]
+from .._checks import check_number
+from .._labels import check_groups, number_groups
+from ..numerics._types import Array
 
 
 def _codes(labels: ArrayLike, name: str, n: int | None = None) -> Array:

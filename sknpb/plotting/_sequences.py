@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 from ..copy_number import Aberrations, CohortAberrations
 from ..copy_number._genome import read_genome, spell
 from ..estimators.sequence._segmenter import BetaGOSSegmenter
+from ..inputs._dates import read_dates
 from ..numerics._types import Array
 from ..posterior._bands import pick
 from ._display import GREY, Display, colours, draw_band
@@ -29,6 +30,14 @@ def _dot_size(n: int) -> float:
     return float(np.clip(4000 / n, 0.5, 12))
 
 
+def _axis_of_dates(X: Any, rows: Array) -> Array | None:
+    """Return any dates of these rows by the local clock, unless they go back."""
+    if (dates := read_dates(X)) is None or not (dates := dates[rows]).is_monotonic_increasing:
+        return None
+    stamps = dates.to_timestamp() if hasattr(dates, "to_timestamp") else dates.tz_localize(None)
+    return stamps.to_numpy()
+
+
 class SegmentationDisplay(Display):
     """Rows in the colours of their states, with the level and its band. Sequences lie end to end.
 
@@ -45,6 +54,8 @@ class SegmentationDisplay(Display):
         The column's name.
     coverage : float
         Probability within the band.
+    dates : ndarray of shape (n_samples,), default=None
+        Increasing dates for the axis. None numbers the rows.
 
     Attributes
     ----------
@@ -62,9 +73,10 @@ class SegmentationDisplay(Display):
         level: Bunch,
         name: str,
         coverage: float,
+        dates: Array | None = None,
     ) -> None:
         self.values, self.labels, self.changes, self.first = values, labels, changes, first
-        self.level, self.name, self.coverage = level, name, coverage
+        self.level, self.name, self.coverage, self.dates = level, name, coverage, dates
 
     @classmethod
     def from_estimator(
@@ -84,7 +96,7 @@ class SegmentationDisplay(Display):
         estimator : fitted BetaGOSSegmenter
             The model.
         X : array-like of shape (n_samples, n_features)
-            The rows.
+            The rows. The dates of one sequence label the axis.
         feature : int or str, default=0
             The column: its name, or its place among those that are modelled.
         coverage : float, default=0.9
@@ -114,10 +126,11 @@ class SegmentationDisplay(Display):
             level=pick(model.level(X, coverage=coverage, **structure), np.s_[rows, place]),
             name=name,
             coverage=coverage,
+            dates=None if series.first[1:].any() else _axis_of_dates(X, rows),
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        rows = np.arange(len(self.values))
+        rows = np.arange(len(self.values)) if self.dates is None else self.dates
         ax.scatter(rows, self.values, _dot_size(len(rows)), colours(self.labels), linewidths=0)
         draw_band(ax, rows, self.level, self.coverage, color="black", step="mid")
         ax.step(rows, self.level.mean, where="mid", color="black", linewidth=1, label="level")
@@ -126,9 +139,12 @@ class SegmentationDisplay(Display):
         low, high = ax.get_ylim()
         style = {"color": "C3", "linewidth": 0.8, "transform": ax.get_xaxis_transform()}
         ax.step(rows, 0.1 * self.changes, where="mid", label="P(change)", **style)
-        ax.set(
-            xlabel="row", ylabel=self.name, ylim=(low - (high - low) / 9, high + (high - low) / 9)
-        )
+        ax.set(ylabel=self.name, ylim=(low - (high - low) / 9, high + (high - low) / 9))
+        ax.set_xlabel("row" if self.dates is None else "date")
+        if self.dates is not None:
+            from matplotlib.dates import ConciseDateFormatter
+
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
         ax.legend(ncols=3, columnspacing=1, loc="upper center", frameon=False, fontsize="small")
 
 

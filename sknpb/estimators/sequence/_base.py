@@ -8,7 +8,14 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import check_choice, check_count, check_number, warn
-from ...inputs._sequences import lengths_or_target, make_series, refuse_listed_sequences
+from ..._frames import as_column
+from ...inputs._dates import check_spacing, next_dates, read_dates
+from ...inputs._sequences import (
+    lengths_or_target,
+    make_series,
+    refuse_listed_sequences,
+    time_structure,
+)
 from ...inputs._structure import KEYWORD, Rows, check_future_exposure, read_rows
 from ...likelihoods._base import Data
 from ...numerics._types import Array, Rng
@@ -22,6 +29,12 @@ from .._keywords import takes_structure
 ALGORITHMS = ("viterbi", "map")
 
 
+def _dates_of(X: Any, table: dict[str, Array], **columns: str) -> dict[str, Any]:
+    """Give any dates of some columns of rows, under new names."""
+    dates = read_dates(X)
+    return {} if dates is None else {new: dates[table[old]] for new, old in columns.items()}
+
+
 class BaseSegmenter(BaseChainEstimator):
     """An estimator for sequences, whose draws and whose summary are `States`."""
 
@@ -33,8 +46,9 @@ class BaseSegmenter(BaseChainEstimator):
         "exposure": EXPOSURE,
     }
     _notes: ClassVar = {
-        "fit": "Rows are in time order within each sequence. As in hmmlearn, a second argument "
-        "that has no entry for each row is `lengths`.",
+        "fit": "Rows are in time order within each sequence, unless a pandas index gives their "
+        "dates. X may be a Series. As in hmmlearn, a second argument that has no entry for each "
+        "row is `lengths`.",
         "predict": "The estimator's `algorithm` finds these states from the whole sequence.",
         "predict_proba": "It is given the row's whole sequence.",
         "score_samples": "Each row is given the earlier rows of its sequence, so the sum "
@@ -56,9 +70,14 @@ class BaseSegmenter(BaseChainEstimator):
     def _read_training_rows(self, X: Any, y: Any, keywords: Structure) -> tuple[Array, Structure]:
         refuse_listed_sequences(X)
         lengths = (keywords := self._with_y(X, y, keywords)).pop("lengths")
-        values, structure = super()._read_training_rows(X, y, keywords)
+        values, structure = super()._read_training_rows(as_column(X), y, keywords)
         self._first_group = None if structure["groups"] is None else structure["groups"][:1].copy()
-        return values, structure | {"lengths": lengths}
+        dates = read_dates(X, quiet=False)
+        structure |= {"lengths": lengths} | time_structure(dates)
+        if dates is not None:
+            series = self._arrange(Data(np.empty((len(dates), 0))), structure)
+            check_spacing(series.in_sequence(dates), series.first)
+        return values, structure
 
     def _read_values(self, X: Any, keywords: Structure) -> tuple[Array, Structure]:
         check_is_fitted(self)
@@ -69,11 +88,14 @@ class BaseSegmenter(BaseChainEstimator):
         cut = lengths is not None or keywords["groups"] is not None
         if cut and not isinstance(layout["groups"], tuple):
             layout["groups"] = None if keywords["groups"] is None else KEYWORD
-        values, structure, _ = read_rows(self, X, keywords, layout, self._cell_kind)
-        return values, structure | {"lengths": lengths}
+        values, structure, _ = read_rows(self, as_column(X), keywords, layout, self._cell_kind)
+        return values, structure | {"lengths": lengths} | time_structure(read_dates(X))
 
     def _arrange(self, data: Data, structure: Structure) -> Series:
-        return make_series(data, structure["groups"], structure["lengths"])
+        return make_series(data, structure["groups"], structure["lengths"], structure.get("ticks"))
+
+    def _as_given(self, values: Array, structure: Structure, as_frame: Any, X: Any = None) -> Any:
+        return super()._as_given(values, structure, as_frame, as_column(X))
 
     def _future_structure(self, rng: Rng, n: int, keywords: Structure) -> Structure:
         groups = None if self._first_group is None else np.repeat(self._first_group, n)
@@ -184,16 +206,48 @@ class BaseSegmenter(BaseChainEstimator):
             "start" and "end" (the first and last row of X), "n_rows", "state", "probability"
             (that of the state among the named ones), "p_new" (that of a state that the fit never
             saw), and the state's "level", or "level_0", "level_1", ... if `means_` has several
-            columns. Both probabilities are means over the rows.
+            columns. Both probabilities are means over the rows. If X has dates, there are also
+            "start_date" and "end_date".
         """
         values, structure = self._read_values(X, structure)
         table = self._predictor().segments(self._encode(values, structure))
         if structure["groups"] is not None:
             table["sequence"] = structure["groups"][table["start"]]
         levels = self.means_[table["state"]].T
-        return table | {
-            f"level_{j}" if len(levels) > 1 else "level": x for j, x in enumerate(levels)
-        }
+        table |= {f"level_{j}" if len(levels) > 1 else "level": x for j, x in enumerate(levels)}
+        return table | _dates_of(X, table, start_date="start", end_date="end")
+
+    @takes_structure
+    def change_points(
+        self, X: ArrayLike, *, coverage: float = 0.9, structure: Structure
+    ) -> dict[str, Array]:
+        """List the changes between the :meth:`segments`, with credible intervals for their places.
+
+        Each draw gives a path of states. Its change that is nearest to the listed one counts, if
+        it lies between the middles of the two segments.
+
+        Parameters
+        ----------
+        X, {names}
+            As in :meth:`fit`.
+        coverage : float, default=0.9
+            Probability within each interval, given that there is a change. It has equal tails.
+
+        Returns
+        -------
+        dict of ndarray of shape (n_changes,)
+            ``pandas.DataFrame`` accepts it. It has "sequence", "row" (the row of X that begins the
+            new segment), "lower" and "upper" (the earliest and latest rows of the interval, which
+            always holds "row"), and "probability" (that of a change there at all). If X has dates,
+            there are also "date", "lower_date" and "upper_date". For one sequence, ruptures' list
+            of breakpoints is ``[*table["row"], len(X)]``.
+        """
+        values, structure = self._read_values(X, structure)
+        coverage = check_number(coverage, "coverage", 0, 1)
+        table = self._predictor().change_points(self._encode(values, structure), coverage)
+        if structure["groups"] is not None:
+            table["sequence"] = structure["groups"][table["row"]]
+        return table | _dates_of(X, table, date="row", lower_date="lower", upper_date="upper")
 
     def forecast(
         self,
@@ -224,7 +278,8 @@ class BaseSegmenter(BaseChainEstimator):
         Bunch
             `mean`, `median`, `lower` and `upper`, of shape (n_steps, n_features). For symbols,
             `mean` is the most probable one, the others are None, and `proba` has the columns of
-            `means_`. Otherwise only `mean` leaves out the clusters of outliers.
+            `means_`. Otherwise only `mean` leaves out the clusters of outliers. If X has dates,
+            `dates` continues them by their usual step.
         """
         check_is_fitted(self)
         n_steps = check_count(n_steps, "n_steps")
@@ -244,4 +299,8 @@ class BaseSegmenter(BaseChainEstimator):
                 "Pass the rows of one group at a time."
             )
         coverage = check_number(coverage, "coverage", 0, 1)
-        return self._predictor().reader(series).forecast(n_steps, coverage, future)
+        ahead = self._predictor().reader(series).forecast(n_steps, coverage, future)
+        if (dates := read_dates(X, quiet=False)) is not None:
+            check_spacing(series.in_sequence(dates), series.first)
+            ahead["dates"] = next_dates(dates, n_steps)
+        return ahead

@@ -16,6 +16,14 @@ from ._states import States, decode, smooth
 _MOST_READINGS, _FEWEST_DRAWS = 2**22, 32
 
 
+def _nearest(starts: Array, changes: Array, lowest: Array, highest: Array) -> Array:
+    """For each change, find the nearest of some ordered rows within its bounds, or NaN."""
+    after = np.searchsorted(starts, changes)
+    both = np.concatenate([[-np.inf], starts, [np.inf]])[np.array([after + 1, after])]
+    gaps = np.where((lowest <= both) & (both <= highest), np.abs(both - changes), np.inf)
+    return np.where(np.isfinite(gaps).any(axis=0), np.choose(gaps.argmin(axis=0), both), np.nan)
+
+
 @dataclasses.dataclass(frozen=True)
 class SequencePredictor(Predictor):
     """Each of its draws holds the fields of `States`."""
@@ -76,6 +84,28 @@ class SequencePredictor(Predictor):
             "state": path[starts],
             "probability": np.add.reduceat(chances, starts) / sizes,
             "p_new": np.add.reduceat(novelty, starts) / sizes,
+        }
+
+    def change_points(self, series: Series, coverage: float) -> dict[str, Array]:
+        """Tabulate the changes between those runs, and where the draws put them."""
+        path = decode(*self._hidden_markov(series), self.algorithm)
+        starts = np.flatnonzero(series.first | (path != np.roll(path, 1)))
+        inner = np.flatnonzero(~series.first[starts])
+        changes, ends = starts[inner], np.append(starts, len(path))[inner + 1]
+        # Each row at which a change could be belongs to one of them at most.
+        reach = (starts[inner - 1] + changes) // 2 + 1, np.minimum((changes + ends) // 2, ends - 1)
+        drawn = np.array([_nearest(x, changes, *reach) for x in self.reader(series).run_starts()])
+        found = ~np.isnan(drawn)
+        drawn = np.where(found.any(axis=0), drawn, changes)
+        tails = [(1 - coverage) / 2, (1 + coverage) / 2]
+        rows = series.in_sequence(np.arange(len(path)))
+        lower, upper = np.nanquantile(drawn, tails, axis=0, method="inverted_cdf").reshape(2, -1)
+        return {
+            "sequence": np.cumsum(series.first)[changes] - 1,
+            "row": rows[changes],
+            "lower": rows[np.minimum(lower, changes).astype(int)],
+            "upper": rows[np.maximum(upper, changes).astype(int)],
+            "probability": found.mean(axis=0),
         }
 
     def sample(self, rng: Rng, blank: Series) -> tuple[Array, Array]:

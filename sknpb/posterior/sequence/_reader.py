@@ -121,6 +121,10 @@ class SeriesReader:
         labels[new] += np.arange(len(stats))
         return starts, labels, stats
 
+    def run_starts(self) -> list[Array]:
+        """Draw a path for each draw; list the first rows of its runs."""
+        return [self._draw_runs(reading)[0] for reading in self._readings()]
+
     def _draw_levels(self, reading: _Reading) -> tuple[Array, Array]:
         """Draw a path; return the first row and the level of each run."""
         (starts, labels, stats), states = self._draw_runs(reading), reading.states

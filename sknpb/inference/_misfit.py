@@ -86,10 +86,11 @@ def _residuals(column: Array, exposure: Array, labels: Array) -> _Residuals:
 
 
 def _check_counts(
-    likelihood: Likelihood, title: str, column: Array, exposure: Array, draws: Array
+    likelihood: Likelihood, title: str, column: Array, exposure: Array, draws: Array, dense: bool
 ) -> str | None:
     found = _Residuals(*np.min([_residuals(column, exposure, x) for x in draws], axis=0))
-    if not isinstance(likelihood, ZeroInflated):
+    # In a sparse table, most clusters have no use for most columns.
+    if dense and not isinstance(likelihood, ZeroInflated):
         name = next(iter(likelihood._names))
         # Rare events are mostly zeros anyway, and a cluster may well have none of them.
         if found.heaped >= _HEAP_SHARE and (column > 1).sum() > (column == 1).sum():
@@ -161,9 +162,8 @@ def find_misfit(target: Target, posterior: Posterior, values: Any, exposure: Any
             if not seen.any():
                 continue
             if counts:
-                problem = _check_counts(
-                    likelihood, title, column[seen], spans[seen], draws[:, seen]
-                )
+                own = column[seen], spans[seen], draws[:, seen]
+                problem = _check_counts(likelihood, title, *own, not sparse.issparse(table))
             else:
                 problem = _check_measurements(title, column[seen], draws[:, seen])
             problems += [problem] if problem else []

@@ -113,6 +113,18 @@ def _under_atom(atom: Array, d: int, j: int, count: float, exposure: float) -> f
     return log_cell(second, atom[1 + 2 * d + j], atom[1 + 3 * d + j], count, exposure)
 
 
+@inline
+def _over_zero(atom: Array, d: int, j: int, count: float, exposure: float) -> float:
+    """Return `_under_atom` less that of a zero. Sparse rows have no structural zeros."""
+    shape, rate = atom[1 + j], atom[1 + d + j]
+    if atom[0] != PREDICTIVE:
+        if len(atom) == 1 + 2 * d or atom[1 + 2 * d + j] == 0:
+            return count * atom[1 + j]
+        shape = 1 / atom[1 + 2 * d + j]
+        rate = shape / rate
+    return log_rising(shape, count) - count * math.log(rate + exposure)
+
+
 @kernel
 def _all_zeros(rows: CountRows, atom: Array, exposure: float) -> float:
     found = -sum_zeros(rows.series, exposure) if atom[0] == PREDICTIVE else np.nan
@@ -140,7 +152,8 @@ def _log_densities(rows: CountRows, atoms: Array, start: int, stop: int, out: Ar
                 scored = exposure
             total = rows.constant[i] + zeros
             for e in range(rows.starts[i], rows.starts[i + 1]):
-                total += _under_atom(atom, d, rows.columns[e], rows.values[e], exposure)
                 if rows.is_sparse:
-                    total -= _under_atom(atom, d, rows.columns[e], 0.0, exposure)
+                    total += _over_zero(atom, d, rows.columns[e], rows.values[e], exposure)
+                else:
+                    total += _under_atom(atom, d, rows.columns[e], rows.values[e], exposure)
             out[k, i - start] = total

@@ -126,6 +126,15 @@ def _predict_cell(
     return _log_marginal(shape, rate, odds_scale(model, j), count, span)
 
 
+@inline
+def _predict_over_zero(model: CountModel, stat: Array, j: int, count: float, span: float) -> float:
+    """Return an outsider's `_predict_cell` less that of a zero. Most terms cancel."""
+    shape, scale = model.hyper[SHAPE, j] + max(0.0, stat[j]), odds_scale(model, j)
+    rate = model.hyper[RATE, j] + max(0.0, stat[model.rows.d + j]) + span
+    rest = log_rising(1 + scale * rate + shape, count) if scale else count * math.log(rate)
+    return log_rising(shape, count) - rest
+
+
 @kernel
 def _predict_zeros(model: CountModel, stat: Array, span: float, member: bool) -> float:
     total = 0.0
@@ -163,6 +172,9 @@ def _log_predictive(model: CountModel, row: int, stat: Array, cache: Array, memb
             total = _predict_zeros(model, stat, span, member)
     for e in range(rows.starts[row], rows.starts[row + 1]):
         j, span = rows.columns[e], model.spans[e]
+        if rows.is_sparse and not member:
+            total += _predict_over_zero(model, stat, j, model.counts[e], span)
+            continue
         total += _predict_cell(model, stat, j, model.counts[e], span, member)
         if rows.is_sparse:
             total -= _predict_cell(model, stat, j, 0.0, span, member)

@@ -34,10 +34,15 @@ class Data(NamedTuple):
     points: Array | None = None  # (n, q), the index as numbers
     log_coding: Array | None = None  # each row's log probability of what `values` leave out
     weights: Array | None = None  # what each row counts for in the clusters' weights; mean 1
+    jumps: Array | None = None  # whether each row begins a run; a sampler may change it in place
 
     def take(self, index: Any) -> "Data":
         """Select rows."""
         return Data(self.values[index], *(None if x is None else x[index] for x in self[1:]))
+
+    def take_columns(self, columns: Array) -> "Data":
+        """Select columns, for a likelihood of those alone."""
+        return self._replace(values=self.values.take(columns, axis=1), log_coding=None)
 
     def gaps(self) -> Array:
         """Return the share of each row's cells that are missing."""
@@ -97,6 +102,7 @@ class Likelihood(BaseEstimator, ABC):
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
     _exact_predictive = True
     _expects_outliers = False
+    _reads_jumps = False  # whether the first row of a run has a law of its own
 
     _start: Any  # the first value of `shared`
     _titles: list[Any] | None = None  # what messages call the columns; None numbers them
@@ -254,6 +260,14 @@ class Likelihood(BaseEstimator, ABC):
     def _by_kind(self, width: int) -> list[tuple["Likelihood", Array]]:
         """Pair each likelihood of one kind that this is made of with its columns."""
         return [(self, np.arange(width))]
+
+    def _with_part(self, old: "Likelihood", new: "Likelihood") -> "Likelihood":
+        """Return a bound likelihood in which one of `_by_kind` is replaced, on the same scale."""
+        return new
+
+    def _own_atoms(self, part: "Likelihood", atoms: Array) -> Array:
+        """Return the entries of some atoms that belong to one of `_by_kind`."""
+        return atoms
 
     def _full_covariances(self, atoms: Array) -> Array:
         """Return a covariance matrix for each atom, whatever their structure."""

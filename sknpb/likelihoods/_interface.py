@@ -54,6 +54,12 @@ def log_evidence(model: Any, stat: Array) -> float:
 
 
 @generic
+def log_jump_term(model: Any, row: int) -> float:
+    """Return as much of a row's own term as depends on whether it begins a run."""
+    return 0.0
+
+
+@generic
 def prepare(model: Any, stat: Array, cache: Array, members: bool) -> None:
     """Fill the cache for predicting outside rows and, if `members`, the stat's own rows too."""
 

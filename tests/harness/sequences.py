@@ -56,14 +56,18 @@ def posterior(chances, evidence, n):
     return softmax(np.log(chances) + fits)
 
 
-def simulate(rng, alphas, betas, stickiness, firsts=(0,)):
+def simulate_links(rng, alphas, betas, stickiness, firsts=(0,)):
     weights, links = rng.beta(alphas, betas), []
     for i in range(len(alphas)):
         link = i - 1
         while link >= 0 and rng.random() < weights[link]:
             link -= 1
         links.append(STICK if i not in firsts and rng.random() < stickiness else link)
-    return np.array(labels_of(links))
+    return np.array(links)
+
+
+def simulate(rng, *prior):
+    return np.array(labels_of(simulate_links(rng, *prior)))
 
 
 class SequenceCase(MixtureCase):
@@ -91,8 +95,9 @@ class SequenceCase(MixtureCase):
             theta = rng.gamma(1) / (1 - hyper["stickiness"]) if self.scaled else rng.gamma(3)
             hyper["concentration"] = theta
         alphas = theta + np.arange(N) * (self.memory == "long")
-        labels = simulate(rng, alphas, hyper["reinforcement"], hyper["stickiness"], self.firsts)
-        return hyper, {N: labels}.get
+        prior = alphas, hyper["reinforcement"], hyper["stickiness"], self.firsts
+        self.jumps = (links := simulate_links(rng, *prior)) != STICK
+        return hyper, {N: np.array(labels_of(links))}.get
 
     def make_chain(self, rng, X):
         series = Series(Data(X, self.simulator.exposure), np.isin(np.arange(N), self.firsts))

@@ -1,19 +1,22 @@
 """The posterior of a segmenter, and where its chains begin."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ...likelihoods.linear._series import regression_of
 from ...numerics._types import Array, Rng
 from ...posterior.sequence._consensus import merge_states, state_penalty
-from ...posterior.sequence._states import SegmenterChain, tally
+from ...posterior.sequence._states import SegmenterChain, series_rows, tally
 from ...priors.beta_gos._kernels import GOSState
 from ...samplers.beta_gos._chain import BetaGOSChain, Series
 from ...samplers.beta_gos._cuts import cut_rows
 from .._chains import Monitor, warm_up
 from .._run_length import RunSchedule
+from ..dynamics._partitions import cut_regression
 from ._base import Target
 from ._seeding import seed_labels
 
@@ -59,11 +62,33 @@ def _start_from_rows(chain: BetaGOSChain) -> None:
     chain.start(seed_labels(chain.rng, chain.likelihood._features(chain.series.data)))
 
 
-def _try_out(chain: BetaGOSChain, monitor: Monitor) -> tuple[Array, float]:
+def _start_from_regressions(chain: BetaGOSChain) -> None:
+    """Cut each stretch of a series with dynamics into a few too many regressions."""
+    part, columns = regression_of(chain.likelihood, chain.series.data)
+    rows, jumps = part._rows(chain.series.data.take_columns(columns)), chain.series.first.copy()
+    known = np.flatnonzero(rows.responses.n_missing == 0)
+    for own in np.array_split(known, 1 + len(known) // _PILOT_ROWS) if len(known) > 2 else []:
+        roots = rows.spreads[own, None] ** -0.5
+        covariates, responses = rows.design[own] * roots, rows.responses.x[own] * roots
+        cost = -0.5 * covariates.shape[1]
+        jumps[own[cut_regression(covariates, responses, part._floor, cost, chain.rng.random())]] = (
+            True
+        )
+    starts = np.flatnonzero(jumps)
+    labels, sizes = np.arange(len(starts)), np.diff(starts, append=chain.n)
+    if len(starts) > _PILOT_CLUSTERS:
+        features = chain.likelihood._features(chain.series.data)
+        steps = np.log(np.abs(np.diff(features, axis=0, prepend=0)) + _noise(features))
+        means = np.add.reduceat(np.hstack([features, steps]), starts) / sizes[:, None]
+        labels = seed_labels(chain.rng, means, sizes)
+    chain.start(np.repeat(labels, sizes), jumps)
+
+
+def _try_out(chain: SegmenterChain, monitor: Monitor) -> tuple[Array, float]:
     """Run a started chain briefly; return its labels without surplus clusters, and their BIC."""
     warm_up(chain, monitor, _PILOT_SWEEPS)
     states = tally(chain, np.ones(chain.slots.used[0], dtype=bool))
-    places, bic = merge_states(chain, chain.likelihood._rows(chain.series.data), states)
+    places, bic = merge_states(chain, series_rows(chain.likelihood, chain.series.data), states)
     return places[chain.path.labels], bic
 
 
@@ -72,6 +97,7 @@ class BetaGOSTarget(Target):
     """Its `data` are a `Series`. Chains start in the better of two cheap ways."""
 
     prior: GOSState
+    lasting: bool = False  # as in `SegmenterChain`
 
     schedule = RunSchedule(starts_close=True)
 
@@ -80,14 +106,22 @@ class BetaGOSTarget(Target):
         return len(self.data.first)
 
     def definition(self) -> tuple[Any, ...]:
-        return self.prior, self.limit
+        points = self.data.data.points
+        # Sizes of the covariates stand for the lags, trend and season that made them.
+        return (
+            self.prior,
+            self.limit,
+            *([] if points is None else [np.abs(points).mean(0).round(6)]),
+        )
 
     def sweep_work(self) -> float:
         size = self.likelihood._n_parameters()
         return self.n_rows * (size + 24) + 64 * size**1.5
 
     def chain(self, rng: Rng) -> SegmenterChain:
-        return SegmenterChain(self.likelihood, self.prior, self.data, self.limit, rng)
+        chain = SegmenterChain(self.likelihood, self.prior, self.data, self.limit, rng)
+        chain.lasting = self.lasting
+        return chain
 
     def on_sample(self, rng: Rng) -> "BetaGOSTarget":
         """Keep a few random stretches of the rows."""
@@ -97,7 +131,9 @@ class BetaGOSTarget(Target):
         pieces = np.sort(rng.choice(len(series.first) // _PILOT_ROWS, _PILOT_PIECES, replace=False))
         rows = (pieces[:, None] * _PILOT_ROWS + np.arange(_PILOT_ROWS)).ravel()
         schedules = {name: getattr(prior, name)[: len(rows)] for name in prior._fields[-2:]}
-        sample = Series(series.data.take(rows), series.first[rows] | (rows % _PILOT_ROWS == 0))
+        first = series.first[rows] | (rows % _PILOT_ROWS == 0)
+        times = None if series.times is None else series.times[rows]
+        sample = Series(series.data.take(rows), first, None, times)
         return dataclasses.replace(self, prior=prior._replace(**schedules), data=sample)
 
     def trial(self) -> tuple[float, float]:
@@ -105,11 +141,24 @@ class BetaGOSTarget(Target):
         labels, bic = _try_out(self.start(None, 0, Monitor()), Monitor())
         return labels.max() + 1.0, bic
 
+    def trial_aic(self) -> float:
+        """Run one short chain; return its fit, less a nat for each state and parameter.
+
+        Each step between states that the rows may have shown also pays to name its target.
+        """
+        labels, bic = _try_out(chain := self.start(None, 0, Monitor()), Monitor())
+        count, changes = labels.max() + 1, np.count_nonzero(np.diff(labels))
+        fit = bic + count * (state_penalty(chain) - self.likelihood._n_parameters() - 1)
+        return fit - min(count * (count - 1), changes) * math.log(count)
+
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> SegmenterChain:
         rng = np.random.default_rng(seed)
         chain = self.chain(rng)
         if guess is not None:
             chain.start(self.data.in_sequence(guess))
+            return chain
+        if self.data.times is not None:
+            _start_from_regressions(chain)
             return chain
         large = (pilot := self.on_sample(rng)) is not self
         ordered = pilot.chain(rng)

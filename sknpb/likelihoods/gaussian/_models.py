@@ -262,6 +262,17 @@ def _log_tail(target: _TailTarget, x: float) -> float:
     return total
 
 
+@kernel
+def draw_df(rows: EllipticalRows, rng: Rng, prior: Array, df: float, atoms: Array) -> float:
+    """Redraw a t's degrees of freedom, given squared distances in place of the rows' weights."""
+    if prior[0] > 0:
+        # Given the weights the degrees of freedom would barely move, so integrate them out.
+        df = 1 + math.exp(slice_sample(rng, _TailTarget(rows, prior), math.log(df - 1)))
+        for k in range(len(atoms)):
+            atoms[k, DF] = df
+    return df
+
+
 @implements(update_rows, *_ALL)
 def _update_rows(model: Any, rng: Rng, labels: Array, atoms: Array) -> None:
     """Draw missing cells, and the weights that make a t a scale mixture (Geweke 1993)."""
@@ -272,13 +283,7 @@ def _update_rows(model: Any, rng: Rng, labels: Array, atoms: Array) -> None:
             rows.weights[i], _ = elliptical.condition(rows, i, atoms[labels[i]])
         else:
             rows.weights[i] = elliptical.squared_distance(rows, i, atoms, labels[i])
-    if model.priors.df[0] > 0:
-        # Given the weights the degrees of freedom would barely move, so integrate them out.
-        target = _TailTarget(rows, model.priors.df)
-        hyper.df = 1 + math.exp(slice_sample(rng, target, math.log(hyper.df - 1)))
-        for k in range(len(atoms)):
-            atoms[k, DF] = hyper.df
-    df = hyper.df
+    df = hyper.df = draw_df(rows, rng, model.priors.df, hyper.df, atoms)
     for i in range(rows.n if heavy or len(rows.missing) else 0):
         if rows.n_missing[i]:
             elliptical.redraw_row(rows, rng, i, atoms[labels[i]])

@@ -6,7 +6,10 @@ coefficients' precision, and its last d by d block the covariance's scale.
 
 A stat is the row count and those products. An atom begins as an elliptical one does, with the
 intercepts for its mean. Then come the slopes, covariate by covariate, and for a predictive the
-factor of the coefficients' precision.
+factor of the coefficients' precision; drawn parameters have a zero there.
+
+A row's covariance is its cluster's times a known *spread*, and over a latent weight if the noise
+is Student-t.
 """
 
 import math
@@ -19,10 +22,11 @@ from ...numerics._fields import Fields, Pair
 from ...numerics._jit import implements, inline, jit, kernel
 from ...numerics._random import draw_gamma
 from ...numerics._slice import log_gamma_prior, log_target, slice_sample
-from ...numerics._special import log_multigamma, multiply_safely
+from ...numerics._special import log_inline, log_multigamma, multiply_safely
 from ...numerics._types import Array, Rng
 from .. import _interface as interface
 from ..gaussian import _rows as elliptical
+from ..gaussian._models import draw_df
 from ..gaussian._rows import DF, MEAN, SEPARATE, EllipticalRows
 
 # The shape of the gamma prior on each precision.
@@ -36,9 +40,12 @@ class LinearRows(NamedTuple):
     p: int
     responses: EllipticalRows
     design: Array
+    spreads: Array  # empty if all are 1
+    jumps: Array
+    shock: float  # the least spread of a row that jumps
     local: Array  # scratch: the elliptical atom for one row
     vector: Array
-    tile: Array  # a line for each covariate, as many to solve in, and one more
+    tile: Array  # a line for each covariate, as many to solve in, and two more
 
 
 class Hyperparameters(Fields):
@@ -55,7 +62,7 @@ class Hyperpriors(Fields):
 
 
 class LinearModel(NamedTuple):
-    """Each cluster has coefficients and a covariance. `hyper` and the last three are `shared`."""
+    """Each cluster has coefficients and a covariance. `hyper` and the last four are `shared`."""
 
     rows: LinearRows
     shared: Array
@@ -63,17 +70,29 @@ class LinearModel(NamedTuple):
     work: Array  # scratch vectors, each as long as a stat
     hyper: Hyperparameters
     priors: Hyperpriors
+    df_prior: Array
+    groups: Array  # for each covariate, the first of those that share its precision
+    rates: Array  # of the gamma prior on each precision; zero for the one that is learned
     noise: Array  # each response's typical variance
     precisions: Array  # of each covariate's coefficients
     centres: Array  # their common means, by covariate and response
+    df: Array  # of the noise; one number, which is infinite and not shared for `LinearGaussian`
+
+
+@inline
+def _spread(rows: LinearRows, i: int) -> float:
+    if not len(rows.spreads):
+        return 1.0
+    return max(rows.spreads[i], rows.shock) if rows.jumps[i] else rows.spreads[i]
 
 
 @inline
 def _join(rows: LinearRows, i: int) -> None:
+    root = math.sqrt(rows.responses.weights[i] / _spread(rows, i))
     for j in range(rows.p):
-        rows.vector[j] = rows.design[i, j]
+        rows.vector[j] = root * rows.design[i, j]
     for j in range(rows.responses.d):
-        rows.vector[rows.p + j] = rows.responses.x[i, j]
+        rows.vector[rows.p + j] = root * rows.responses.x[i, j]
 
 
 @implements(interface.add_row, LinearModel)
@@ -109,6 +128,11 @@ def _factor(model: LinearModel, stat: Array, count: float, out: Array) -> float:
 @implements(interface.log_evidence, LinearModel)
 def _log_evidence(model: LinearModel, stat: Array) -> float:
     return _factor(model, stat, stat[0], model.work[0])
+
+
+@implements(interface.log_jump_term, LinearModel)
+def _log_jump_term(model: LinearModel, row: int) -> float:
+    return -0.5 * model.rows.responses.d * math.log(_spread(model.rows, row))
 
 
 @implements(interface.prepare, LinearModel)
@@ -147,11 +171,11 @@ def _begin_atom(model: LinearModel, stat: Array, atom: Array) -> None:
     for a in range(d):
         start = la.packed_size(p + a) + p
         la.copy(work[0, start : start + a + 1], work[1, la.packed_size(a) :])
-    atom[DF], atom[SEPARATE] = np.inf, 0.0
+    atom[DF], atom[SEPARATE] = model.df[0], 0.0
 
 
 @kernel
-def _finish_atom(model: LinearModel, atom: Array) -> None:
+def _finish_atom(model: LinearModel, atom: Array, predictive: bool) -> None:
     p, d, factor = model.rows.p, model.rows.responses.d, model.work[0]
     for a in range(d):
         line = factor[la.packed_size(p + a) :]
@@ -159,6 +183,13 @@ def _finish_atom(model: LinearModel, atom: Array) -> None:
         for j in range(p):
             atom[_coefficients(j, d) + a] = line[j]
     la.copy(factor[: la.packed_size(p)], atom[_coefficients(p, d) :])
+    if not predictive:
+        atom[_coefficients(p, d)] = 0.0
+
+
+@inline
+def _is_predictive(rows: LinearRows, atom: Array) -> bool:
+    return atom[DF] < np.inf and atom[_coefficients(rows.p, rows.responses.d)] > 0
 
 
 @implements(interface.draw_atom, LinearModel)
@@ -172,17 +203,17 @@ def _draw_atom(model: LinearModel, rng: Rng, stat: Array, atom: Array) -> None:
         la.solve_lower(atom[MEAN + d :], noise, d)
         for a in range(d):
             model.work[0, la.packed_size(p + a) + j] += noise[a]
-    _finish_atom(model, atom)
+    _finish_atom(model, atom, False)
 
 
 @implements(interface.summarise_atom, LinearModel)
 def _summarise_atom(model: LinearModel, stat: Array, atom: Array, predictive: bool) -> None:
     d, precision = model.rows.responses.d, model.hyper.nu + stat[0]
     _begin_atom(model, stat, atom)
-    if predictive:
+    if predictive and atom[DF] == np.inf:
         atom[DF] = precision = precision - d + 1
     la.scaled_inverse(model.work[1], math.sqrt(precision), atom[MEAN + d :], d)
-    _finish_atom(model, atom)
+    _finish_atom(model, atom, predictive)
 
 
 class _DegreesTarget(NamedTuple):
@@ -247,21 +278,28 @@ def _update_parameters(model: LinearModel, rng: Rng, stats: Array, atoms: Array)
         la.add_gram(atoms[k, MEAN + d :], 1.0, model.work[2], d)
     _update_noise(model, rng, atoms)
     precisions, gap, total, squares = model.precisions, model.rows.vector, 0.0, 0.0
+    spread, n_groups = 0.0, 0
     for j in range(p):
-        centre, spread = model.centres[j], 0.0
+        centre, first, own = model.centres[j], model.groups[j], model.rates[j]
         if priors.shrinkage[0] > 0:
             _update_centre(model, rng, atoms, j, centre)
+        squares += la.dot(centre, centre, d)
         for k in range(len(atoms)):
             for a in range(d):
                 gap[a] = atoms[k, _coefficients(j, d) + a] - centre[a]
             spread += la.product_norm(atoms[k, MEAN + d :], gap, d)
-        if priors.precision_rate[0] > 0:
-            shape = PRECISION_SHAPE + 0.5 * d * len(atoms)
-            precisions[j] = draw_gamma(rng, shape, hyper.precision_rate + 0.5 * spread)
-        total, squares = total + precisions[j], squares + la.dot(centre, centre, d)
+        if j + 1 == p or model.groups[j + 1] != first:
+            if priors.precision_rate[0] > 0:
+                shape = PRECISION_SHAPE + 0.5 * d * len(atoms) * (j + 1 - first)
+                drawn = draw_gamma(rng, shape, (own or hyper.precision_rate) + 0.5 * spread)
+                la.fill(precisions[first : j + 1], drawn)
+            if not own:
+                total, n_groups = total + precisions[j], n_groups + 1
+            spread = 0.0
     rate, shrinkage = priors.precision_rate, priors.shrinkage
     if rate[0] > 0:
-        hyper.precision_rate = draw_gamma(rng, rate[0] + PRECISION_SHAPE * p, rate[1] + total)
+        shape = rate[0] + PRECISION_SHAPE * n_groups
+        hyper.precision_rate = draw_gamma(rng, shape, rate[1] + total)
     if shrinkage[0] > 0:
         hyper.shrinkage = draw_gamma(rng, shrinkage[0] + 0.5 * p * d, shrinkage[1] + 0.5 * squares)
 
@@ -269,13 +307,14 @@ def _update_parameters(model: LinearModel, rng: Rng, stats: Array, atoms: Array)
 @kernel
 def _localise(rows: LinearRows, i: int, atom: Array) -> float:
     """Write in ``local`` the law of row i under an atom; return the factor on its scale matrix."""
-    d, local, stretch = rows.responses.d, rows.local, 1.0
+    d, local, stretch = rows.responses.d, rows.local, _spread(rows, i)
     la.copy(atom[: len(local)], local)
     for j in range(1, rows.p):
         la.add_scaled(atom[_coefficients(j, d) :], rows.design[i, j], local[MEAN:], d)
-    if atom[DF] < np.inf:
+    if _is_predictive(rows, atom):
         la.copy(rows.design[i], rows.vector)
         stretch += la.solve_lower(atom[_coefficients(rows.p, d) :], rows.vector, rows.p)
+    if stretch != 1:
         shrink = 1 / math.sqrt(stretch)
         for e in range(MEAN + d, len(local)):
             local[e] *= shrink
@@ -289,16 +328,45 @@ def _redraw(rows: LinearRows, rng: Rng, i: int, atom: Array) -> None:
     rows.responses.weights[i] = 1.0  # a predictive's tails are not the row's own
 
 
+@implements(interface.fill_row, LinearModel)
+def _fill_row(model: LinearModel, rng: Rng, row: int, atom: Array) -> None:
+    _redraw(model.rows, rng, row, atom)
+
+
+@inline
+def _squared_distance(rows: LinearRows, i: int, atom: Array) -> float:
+    """Return that of a row's observed cells from the line of drawn parameters."""
+    responses, d, residuals = rows.responses, rows.responses.d, rows.vector
+    if responses.n_missing[i]:
+        _localise(rows, i, atom)
+        return elliptical.condition(responses, i, rows.local)[0]
+    for a in range(d):
+        residual, place = responses.x[i, a] - atom[MEAN + a], _coefficients(1, d) + a
+        for j in range(1, rows.p):
+            residual -= rows.design[i, j] * atom[place + (j - 1) * d]
+        residuals[a] = residual
+    return la.product_norm(atom[MEAN + d :], residuals, d) / _spread(rows, i)
+
+
 @implements(interface.update_rows, LinearModel)
 def _update_rows(model: LinearModel, rng: Rng, labels: Array, atoms: Array) -> None:
-    for i in range(model.rows.n if len(model.rows.responses.missing) else 0):
-        if model.rows.responses.n_missing[i]:
-            _redraw(model.rows, rng, i, atoms[labels[i]])
+    """Draw missing cells, and the weights that make a t a scale mixture (Geweke 1993)."""
+    rows, responses, heavy = model.rows, model.rows.responses, model.df[0] < np.inf
+    for i in range(rows.n if heavy else 0):
+        responses.weights[i] = _squared_distance(rows, i, atoms[labels[i]])
+    df = model.df[0] = draw_df(responses, rng, model.df_prior, model.df[0], atoms)
+    for i in range(rows.n if heavy or len(responses.missing) else 0):
+        if responses.n_missing[i]:
+            _localise(rows, i, atoms[labels[i]])
+            elliptical.redraw_row(responses, rng, i, rows.local)
+        elif heavy:
+            shape, rate = 0.5 * (df + responses.d), 0.5 * (df + responses.weights[i])
+            responses.weights[i] = draw_gamma(rng, shape, rate)
 
 
 @kernel
 def _stretches(rows: LinearRows, factor: Array, width: int, out: Array) -> None:
-    """Add to `out` what `_localise` adds to 1, for a tile of rows."""
+    """Add to `out` what `_localise` adds to the spread, for a tile of rows."""
     for j in range(rows.p):
         line, solved = factor[la.packed_size(j) :], rows.tile[rows.p + j]
         la.copy(rows.tile[j, :width], solved)
@@ -339,7 +407,9 @@ def _log_incomplete(rows: LinearRows, i: int, atom: Array) -> float:
 @implements(interface.log_densities, LinearRows)
 def _log_densities(rows: LinearRows, atoms: Array, start: int, stop: int, out: Array) -> None:
     responses, d, width, stretch = rows.responses, rows.responses.d, stop - start, rows.tile[-1]
+    spreads = rows.tile[-2]
     for t in range(width):
+        spreads[t] = _spread(rows, start + t)
         for j in range(rows.p):
             rows.tile[j, t] = rows.design[start + t, j]
     for k in range(len(atoms)):
@@ -349,13 +419,21 @@ def _log_densities(rows: LinearRows, atoms: Array, start: int, stop: int, out: A
         _distances(rows, atom, start, result)
         if df == np.inf:
             for t in range(width):
-                result[t] = level - 0.5 * result[t]
-        else:
-            la.fill(stretch, 1.0)
+                result[t] = level - 0.5 * result[t] / spreads[t]
+        elif _is_predictive(rows, atom):
+            la.copy(spreads, stretch)
             _stretches(rows, atom[_coefficients(rows.p, d) :], width, stretch)
             for t in range(width):
                 far = (df + d) * math.log1p(result[t] / (df * stretch[t]))
-                result[t] = level - 0.5 * (d * math.log(stretch[t]) + far)
+                result[t] = level - 0.5 * (d * math.log(stretch[t] / spreads[t]) + far)
+        elif df < 1e6:  # beyond that, the rounding of 1 + x would show
+            for t in range(width):
+                result[t] = level - 0.5 * (df + d) * log_inline(1 + result[t] / (df * spreads[t]))
+        else:
+            for t in range(width):
+                result[t] = level - 0.5 * (df + d) * math.log1p(result[t] / (df * spreads[t]))
+        for t in range(width if len(rows.spreads) else 0):
+            result[t] -= 0.5 * d * log_inline(spreads[t])
         for t in range(width):
             if responses.n_missing[start + t]:
                 result[t] = log_scale + _log_incomplete(rows, start + t, atom)
@@ -378,3 +456,9 @@ def fill_draws(rows: LinearRows, rng: Rng, atoms: Array, labels: Array) -> None:
     """Put draws from each row's atom in the missing cells."""
     for i in range(rows.n):
         _redraw(rows, rng, i, atoms[labels[i]])
+
+
+def coefficients_of(atoms: Array, p: int, d: int) -> Array:
+    """Return the atoms' coefficients, by covariate and response."""
+    slopes = atoms[:, MEAN + d + la.packed_size(d) :][:, : (p - 1) * d]
+    return np.hstack([atoms[:, MEAN : MEAN + d], slopes]).reshape(len(atoms), p, d)

@@ -8,25 +8,15 @@ from numpy.typing import ArrayLike
 
 from ..._checks import check_flag, check_vector, is_auto, with_parameters
 from ..._index import standardiser
-from ...numerics._linalg import packed_size
-from ...numerics._types import Array, Rng
+from ...numerics._types import Array
 from .._base import FIXED, Data
-from .._interface import TILE
-from ..gaussian._base import EllipticalLikelihood
-from ..gaussian._rows import MEAN, fill_means, make_rows
 from ..gaussian._scaling import measure_columns
 from . import _kernels as kernels
-from ._kernels import LinearModel, LinearRows
-
-_DEGREES_PRIOR = (2.0, 0.2)
-_RATE_PRIOR = (0.5, 0.05)
-# Its rate is divided among the coefficients, and its long tail lets them all be near zero.
-_SHRINK_PRIOR = (0.5, 0.05)
-_SCALE_PRIOR = (1.0, 1.0)
+from ._base import DEGREES_PRIOR, RATE_PRIOR, SCALE_PRIOR, LinearLikelihood, shrinkage_prior
 
 
 @with_parameters
-class LinearGaussian(EllipticalLikelihood):
+class LinearGaussian(LinearLikelihood):
     """Gaussian clusters that are each a linear regression on the index.
 
     It needs an estimator with an index, such as ``PSBPMixture``. Under a process over time or
@@ -72,8 +62,6 @@ class LinearGaussian(EllipticalLikelihood):
     degrees_of_freedom_prior: tuple[float, float] | None = None
 
     _names: ClassVar[dict[str, dict[str, Any]]] = {"linear-gaussian": {}}
-    _covariance_types = ("full",)
-    _structure = "full"
     _takes_covariates = True
 
     def _bind(self, X: Array, exposure: Array | None, covariance_type: str) -> None:
@@ -84,69 +72,32 @@ class LinearGaussian(EllipticalLikelihood):
     def _bind_covariates(self, points: Array, first: int) -> None:
         self._first, (self._origin, self._units) = first, standardiser(points[:, first:])
         d, p = len(self._scale), len(self._units) + 1
-        nu, nu_prior = self._hyperparameter("degrees_of_freedom", d + 3, _DEGREES_PRIOR, d - 1)
-        noise, noise_prior = np.full(d, 0.1), _SCALE_PRIOR
+        nu, nu_prior = self._hyperparameter("degrees_of_freedom", d + 3, DEGREES_PRIOR, d - 1)
+        noise, noise_prior = np.full(d, 0.1), SCALE_PRIOR
         if not is_auto(self.noise_variance):
             noise = check_vector(self.noise_variance, "noise_variance", d, positive=True)
             noise, noise_prior, self._floor = noise / self._scale**2, FIXED, np.zeros(d)
-        precisions, rate_prior = np.full(p, 0.1), _RATE_PRIOR
+        precisions, rate_prior = np.full(p, 0.1), RATE_PRIOR
         if not is_auto(self.coef_precision):
             precisions = check_vector(self.coef_precision, "coef_precision", p, positive=True)
             rate_prior = FIXED
         scalars = [nu, kernels.PRECISION_SHAPE / precisions[0], 1.0]
         self._start = np.concatenate([scalars, noise, precisions, np.zeros(p * d)])
-        shrink_prior = (_SHRINK_PRIOR[0], _SHRINK_PRIOR[1] / p) if self.shared_coef else FIXED
+        shrink_prior = shrinkage_prior(p) if self.shared_coef else FIXED
         self._priors = np.array([nu_prior, rate_prior, shrink_prior, noise_prior], dtype=float)
 
-    def _rows(self, data: Data, floor: float = 0.0) -> Any:
-        (n, d), p = data.values.shape, len(self._units) + 1
-        design = np.ones((n, p))
+    @property
+    def _groups(self) -> Array:
+        return np.arange(len(self._units) + 1)
+
+    def _covariates(self, data: Data) -> Array:
         assert data.points is not None
-        design[:, 1:] = (data.points[:, self._first :] - self._origin) / self._units
-        responses = make_rows(data.values, floor * self._floor, dense=True)
-        scratch = np.zeros(MEAN + d + packed_size(d)), np.zeros(p + d), np.zeros((2 * p + 1, TILE))
-        return LinearRows(n, p, responses, design, *scratch)
-
-    def _model(self, data: Data, room: Array | None = None) -> LinearModel:
-        d, p = len(self._scale), len(self._units) + 1
-        stat = 1 + packed_size(p + d)
-        widths = (stat, 2 * stat, MEAN + packed_size(d) + p * d + packed_size(p))
-        hyper, vectors = kernels.Hyperparameters.split(shared := self._first_shared(room))
-        noise, precisions, centres = np.split(vectors, [d, d + p])
-        parts = kernels.Hyperpriors(self._priors.copy()), noise, precisions, centres.reshape(p, d)
-        rows, work = self._rows(data, 1.0), np.zeros((3, stat))
-        return LinearModel(rows, shared, widths, work, hyper, *parts)
-
-    def _n_parameters(self) -> int:
-        return len(self._scale) * (len(self._units) + 1) + packed_size(len(self._scale))
+        return (data.points[:, self._first :] - self._origin) / self._units
 
     def _traced(self) -> dict[str, tuple[int, float]]:
         return {"degrees_of_freedom": (0, 1.0)} if self._priors[0, 0] else {}
 
-    def _expect(self, data: Data, atom: Array) -> Array:
-        rows = self._rows(data)
-        lines = kernels.local_laws(rows, atom[None])[0][:, 0]
-        gaps, centred = super()._rows(Data(data.values - lines)), atom[: len(rows.local)].copy()
-        centred[MEAN : MEAN + len(self._scale)] = 0.0
-        fill_means(gaps, centred)
-        return lines + gaps.x
-
-    def _complete(self, rng: Rng, data: Data, atoms: Array, labels: Array) -> Array:
-        rows = self._rows(data)
-        kernels.fill_draws(rows, rng, atoms, labels)
-        return rows.responses.x
-
-    def _moments(self, atoms: Array) -> tuple[Array, Array, Array]:
-        d = len(self._scale)
-        return super()._moments(atoms[:, : MEAN + d + packed_size(d)])
-
-    def _row_shapes(self, data: Data, atoms: Array) -> tuple[Array, Array]:
-        means, stretches = kernels.local_laws(self._rows(data), np.array(atoms, order="C"))
-        return self._decode(means), super()._row_shapes(data, atoms)[1] * stretches[..., None, None]
-
     def _lines(self, atoms: Array) -> tuple[Array, Array]:
         """Return the atoms' slopes and intercepts in the user's units."""
-        d, p = len(self._scale), len(self._units)
-        slopes = atoms[:, MEAN + d + packed_size(d) :][:, : p * d].reshape(len(atoms), p, d).mT
-        slopes = slopes * self._scale[:, None] / self._units
+        slopes = self._coefficients(atoms)[:, 1:].mT * self._scale[:, None] / self._units
         return slopes, self._moments(atoms)[0] - slopes @ self._origin

@@ -95,6 +95,11 @@ def _log_evidence(model: ProductModel, stat: Array) -> float:
     return found + interface.log_evidence(model.rest, stat)
 
 
+@implements(interface.log_jump_term, ProductModel)
+def _log_jump_term(model: ProductModel, row: int) -> float:
+    return interface.log_jump_term(model.part, row) + interface.log_jump_term(model.rest, row)
+
+
 @implements(interface.prepare, ProductModel)
 def _prepare(model: ProductModel, stat: Array, cache: Array, members: bool) -> None:
     own, kept = stat[model.stat[0] : model.stat[1]], cache[model.cache[0] : model.cache[1]]

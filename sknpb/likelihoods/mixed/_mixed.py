@@ -1,5 +1,6 @@
 """A likelihood for each group of columns."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any
@@ -134,14 +135,11 @@ class Mixed(Likelihood):
         for group in groups:
             bind(*group)
         self._structure, self._width = covariance_type, X.shape[1]
-        self._lay_out(X, groups)
-        likelihoods = [likelihood for _, likelihood in groups]
-        self._start = np.concatenate([likelihood._first_shared(None) for likelihood in likelihoods])
-        self._exact_predictive = all(x._exact_predictive for x in likelihoods)
-        self._expects_outliers = any(x._expects_outliers for x in likelihoods)
+        self._list_entries(X, groups)
+        self._lay_out(groups)
 
-    def _lay_out(self, X: Array, groups: list[Any]) -> None:
-        """Place each part's entries. A dropped column of numbers keeps its overall moments."""
+    def _list_entries(self, X: Array, groups: list[Any]) -> None:
+        """List each column's means. A dropped column of numbers keeps its overall moments."""
         entries: dict[int, list[Any]] = {}
         for columns, likelihood in groups:
             entries |= dict(zip(columns, likelihood._mean_entries(len(columns)), strict=True))
@@ -154,6 +152,9 @@ class Mixed(Likelihood):
                 moments = (seen.mean(), seen.var())
             overall += [moments] * len(self._entries[j])
         self._overall, self._has_text = np.array(overall).T, X.dtype == object
+
+    def _lay_out(self, groups: list[Any]) -> None:
+        """Place each part's entries among those of the whole."""
         owners = np.repeat(np.arange(self._width), list(map(len, self._entries)))
         self._laid_out, shared, atom = [], (0, 0), (0, 0)  # plain tuples, since they are saved
         for columns, likelihood in groups:
@@ -162,6 +163,19 @@ class Mixed(Likelihood):
             atom = (atom[1], atom[1] + model.widths[2])
             means = np.concatenate([np.flatnonzero(owners == j) for j in columns])
             self._laid_out.append((likelihood, np.array(columns), shared, atom, means))
+        likelihoods = [likelihood for _, likelihood in groups]
+        self._start = np.concatenate([likelihood._first_shared(None) for likelihood in likelihoods])
+        self._exact_predictive = all(x._exact_predictive for x in likelihoods)
+        self._expects_outliers = any(x._expects_outliers for x in likelihoods)
+        self._reads_jumps = any(x._reads_jumps for x in likelihoods)
+
+    def _with_part(self, old: Likelihood, new: Likelihood) -> Likelihood:
+        other = copy.copy(self)
+        other._lay_out([(own, new if x is old else x) for x, own, *_ in self._parts])
+        return other
+
+    def _own_atoms(self, part: Likelihood, atoms: Array) -> Array:
+        return next(x.own(atoms) for x in self._parts if x.likelihood is part)
 
     @property
     def _parts(self) -> list[Part]:

@@ -22,7 +22,7 @@ class Part(NamedTuple):
 
     def select(self, data: Data) -> Data:
         """Return its columns of encoded rows."""
-        return Data(data.values.take(self.columns, axis=1), data.exposure)
+        return data.take_columns(self.columns)
 
     def own(self, atoms: Array) -> Array:
         """Return its entries of one atom, or of several."""

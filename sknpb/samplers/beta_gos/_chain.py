@@ -28,6 +28,7 @@ class Series(NamedTuple):
     data: Data
     first: Array  # whether each row begins a sequence
     places: Array | None = None  # where each of the user's rows is, if they were reordered
+    times: Array | None = None  # in steps, if the states have dynamics
 
     def as_given(self, values: Array) -> Array:
         """Put values for the rows back in the user's order."""
@@ -44,9 +45,10 @@ class BetaGOSChain(AtomChain):
     def __init__(
         self, likelihood: Likelihood, prior: GOSState, series: Series, limit: int, rng: Rng
     ) -> None:
-        super().__init__(likelihood, series.data, limit, rng)
-        self.series, self.moves, self.prior = series, GOSMoves(), copy.deepcopy(prior)
         self.path, self.blocks = make_path(series.first)
+        super().__init__(likelihood, series.data._replace(jumps=self.path.jumps), limit, rng)
+        self.series, self.prior = series, copy.deepcopy(prior)
+        self.moves = GOSMoves(splices=int(series.times is not None))
         parts = (self.prior, self.path, self.blocks, urn.make_counts(self.n))
         self.sampler = Sampler(*parts, int(series.first.sum()))
 
@@ -54,7 +56,8 @@ class BetaGOSChain(AtomChain):
         self.path.labels[:], self.path.jumps[:] = labels, jumps
         find_blocks(self.path, self.blocks)
         sizes = np.bincount(labels)
-        self.slots = make_slots(self.model, self.limit, len(sizes) + 4, self.blocks.used[0])
+        room = len(sizes) + 4, self.blocks.used[0]
+        self.slots = make_slots(self.model, self.limit, *room, self.likelihood._reads_jumps)
         self.slots.used[0], self.slots.sizes[: len(sizes)] = len(sizes), sizes
 
     def start(self, labels: Array, extra: Array | bool = False) -> None:
@@ -65,7 +68,9 @@ class BetaGOSChain(AtomChain):
         if priors.leave[0]:
             hyper.leave = jumps.sum() / (self.n + 1)
         if priors.concentration[0]:
-            hyper.concentration = 1 / hyper.leave
+            shape, rate = priors.concentration
+            at_mean = self.series.times is not None and not self.prior.scaled
+            hyper.concentration = shape / rate if at_mean else 1 / hyper.leave
         self._place(labels, jumps | (hyper.leave == 1))
         urn.draw_log_totals(self.rng, self.prior, urn.make_counts(self.n), self.path.log_totals)
         draw_links(self.rng, self.path, self.blocks, self.slots.used[0])
@@ -97,7 +102,7 @@ class BetaGOSChain(AtomChain):
         record, labels = self._blank_records(n_sweeps, keep_labels, PRIOR_VALUES + len(_NAMES))
         rest = (moves, new_progress(has_atoms), record, labels)
         while not run_sweeps(self.rng, self.model, self.sampler, self.slots, *rest):
-            self.slots = enlarge(self.model, self.slots, self.blocks.used[0])
+            self.slots = enlarge(self.model, self.slots, self.blocks.used[0] + 1)
         return record, labels
 
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:

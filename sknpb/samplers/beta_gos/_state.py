@@ -57,6 +57,7 @@ class Slots(NamedTuple):
     scratch: Array  # (4, slot)
     work: Array  # four stats; the last stays empty
     tables: Array  # (tile, slot, row of the tile), for a stretch; the last two are scratch
+    entries: Array  # the same for rows that jump; empty if the likelihood does not tell them apart
     filtered: Array  # (row of the stretch, slot)
     block_stats: Array
 
@@ -74,9 +75,10 @@ def make_path(first: Array) -> tuple[Path, Blocks]:
     return path, Blocks(used, integers(n + 1), integers(), masses, *rest, sums)
 
 
-def make_slots(model: Any, limit: int, room: int, block_room: int) -> Slots:
+def make_slots(model: Any, limit: int, room: int, block_room: int, reads_jumps: bool) -> Slots:
     """Allocate room for so many clusters and blocks."""
     (stat, _, atom), stretch = model.widths, min(model.rows.n, LONGEST_STRETCH)
+    n_tables = math.ceil(stretch / TILE) + 2
     return Slots(
         np.zeros(1, dtype=np.int64),
         limit,
@@ -87,7 +89,8 @@ def make_slots(model: Any, limit: int, room: int, block_room: int) -> Slots:
         np.zeros(room),
         np.zeros((4, room)),
         np.zeros((4, stat)),
-        np.zeros((math.ceil(stretch / TILE) + 2, room, TILE)),
+        np.zeros((n_tables, room, TILE)),
+        np.zeros((n_tables * reads_jumps, room, TILE)),
         np.zeros((stretch, room)),
         np.zeros((block_room, stat)),
     )
@@ -98,7 +101,7 @@ def enlarge(model: Any, old: Slots, n_blocks: int) -> Slots:
     room, block_room = max(len(old.sizes), 2 * old.used[0]), len(old.block_stats)
     if block_room < n_blocks:
         block_room = min(2 * n_blocks, model.rows.n)
-    new = make_slots(model, old.limit, room, block_room)
+    new = make_slots(model, old.limit, room, block_room, len(old.entries) > 0)
     for name in ("used", "sizes", "atoms", "stats", "evidence", "log_masses", "block_stats"):
         values = getattr(old, name)
         getattr(new, name)[: len(values)] = values

@@ -77,20 +77,35 @@ def _survey(path: Path, slots: Slots, start: int, stop: int) -> int:
 
 
 @kernel
+def _raise_to(table: Array, weights: Array, top: int, high: Array) -> None:
+    for k in range(top):
+        for t in range(len(high) if weights[k] else 0):
+            high[t] = table[k, t] if table[k, t] > high[t] else high[t]
+
+
+@kernel
+def _scale_by(table: Array, top: int, high: Array, out: Array) -> None:
+    for k in range(top):
+        for t in range(len(high)):
+            out[k, t] = exp_negative(-abs(table[k, t] - high[t]))
+
+
+@kernel
 def _filter(path: Path, slots: Slots, odds: float, start: int, stop: int) -> None:
     """Filter forwards under the proposal, from the log densities in the tables."""
     top, weights, filtered = slots.used[0], slots.scratch[WEIGHT], slots.filtered
-    fits, high = slots.tables[-1], slots.tables[-2, 0]
+    fits, high, apart = slots.tables[-1], slots.tables[-2, 0], len(slots.entries) > 0
+    entries = slots.entries if apart else slots.tables
+    jump_fits = entries[-1]
     for tile in range((stop - start + TILE - 1) // TILE):
         table, begin = slots.tables[tile], tile * TILE
         width = min(TILE, stop - start - begin)
         la.fill(high[:width], -1e300)
-        for k in range(top):
-            for t in range(width if weights[k] else 0):
-                high[t] = table[k, t] if table[k, t] > high[t] else high[t]
-        for k in range(top):
-            for t in range(width):
-                fits[k, t] = exp_negative(-abs(table[k, t] - high[t]))
+        _raise_to(table, weights, top, high[:width])
+        if apart:
+            _raise_to(entries[tile], weights, top, high[:width])
+            _scale_by(entries[tile], top, high[:width], jump_fits)
+        _scale_by(table, top, high[:width], fits)
         for t in range(width):
             j = begin + t
             i = start + j
@@ -101,7 +116,7 @@ def _filter(path: Path, slots: Slots, odds: float, start: int, stop: int) -> Non
             stick, total = 0.0 if path.first[i] else odds, 0.0
             for k in range(top):
                 before = filtered[j - 1, k] if j else 1.0 * (k == path.labels[max(i - 1, 0)])
-                filtered[j, k] = (stick * before + weights[k]) * fits[k, t]
+                filtered[j, k] = stick * before * fits[k, t] + weights[k] * jump_fits[k, t]
                 total += filtered[j, k]
             if not total > 0:
                 raise FloatingPointError(
@@ -121,6 +136,9 @@ def _sample_back(
     for j in range(len(labels) - 1, -1, -1):
         before = filtered[j - 1, k] if j else 1.0 * (k == path.labels[max(start - 1, 0)])
         stick = 0.0 if path.first[start + j] else odds * before
+        if len(slots.entries):
+            place = (j // TILE, k, j % TILE)
+            stick *= math.exp(min(slots.tables[place] - slots.entries[place], 300.0))
         labels[j] = k
         jumps[j] = rng.random() * (stick + slots.scratch[WEIGHT, k]) >= stick
         if jumps[j] and j:
@@ -170,8 +188,15 @@ def _redraw(
                 slots.sizes[labels[j]] -= 1
                 slots.sizes[proposal[0][j]] += 1
             labels[j], jumps[j] = proposal[0][j], proposal[1][j]
-        fit += slots.tables[j // TILE, labels[j], j % TILE]
+        tables = slots.entries if jumps[j] and len(slots.entries) else slots.tables
+        fit += tables[j // TILE, labels[j], j % TILE]
     return fit
+
+
+@kernel
+def _score(rows: Any, atoms: Array, start: int, stop: int, tables: Array) -> None:
+    for begin in range(start, stop, TILE):
+        log_densities(rows, atoms, begin, min(begin + TILE, stop), tables[(begin - start) // TILE])
 
 
 @jit
@@ -197,11 +222,16 @@ def redraw_stretches(
             k = free_slot(slots)
             draw_atom(model, rng, slots.work[-1], slots.atoms[k])
             slots.scratch[WEIGHT, k] = max(math.exp(-path.log_totals[start]), _LEAST_WEIGHT)
-        atoms = slots.atoms[: slots.used[0]]
-        for begin in range(start, stop, TILE):
-            table = slots.tables[(begin - start) // TILE]
-            log_densities(model.rows, atoms, begin, min(begin + TILE, stop), table)
+        atoms, own = slots.atoms[: slots.used[0]], path.jumps[start:stop]
         proposal = (labels[: stop - start], jumps[: stop - start])
+        if len(slots.entries):  # the rows read these flags
+            la.copy(own, jumps)
+            la.fill(own, True)
+            _score(model.rows, atoms, start, stop, slots.entries)
+            la.fill(own, False)
+        _score(model.rows, atoms, start, stop, slots.tables)
+        if len(slots.entries):
+            la.copy(proposal[1], own)
         fit += _redraw(rng, path, slots, leave, start, proposal, spare)
         start = stop
     return start, fit

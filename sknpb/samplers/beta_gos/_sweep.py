@@ -12,10 +12,11 @@ from ...priors.beta_gos import _kernels as urn
 from ...priors.beta_gos._kernels import GOSState, Hyperparameters, LinkCounts
 from ..common._records import LOG_LIKELIHOOD, Progress, record_values
 from ._blocks import move_blocks, move_subtrees, recount, split_merge
+from ._splices import cut_or_splice
 from ._state import Blocks, Path, Slots, count_links, draw_links, find_blocks
 from ._stretches import redraw_stretches
 
-_WEIGHTS, _STRETCHES, _COUNT, _SPLIT_MERGE, _BLOCKS, _SUBTREES = range(6)
+_WEIGHTS, _STRETCHES, _COUNT, _SPLICES, _SPLIT_MERGE, _BLOCKS, _SUBTREES = range(7)
 # With more blocks than this, a sweep redraws the links of only about this many.
 _MOST_SUBTREES = 4096
 
@@ -28,6 +29,7 @@ class GOSMoves(NamedTuple):
     split_merge: int = 1
     blocks: int = 1
     subtrees: bool = True
+    splices: int = 0
 
 
 class Sampler(NamedTuple):
@@ -87,12 +89,12 @@ def run_sweeps(
         stage, done = progress.stage, progress.step
         # These steps read every block, so their number falls as the blocks grow many.
         steps = min(m, 1 + (n + 1000) // (8 * m))
-        wanted = 0
+        wanted, leave = 0, Hyperparameters(prior.values).leave
         if stage == _WEIGHTS:
             _draw_weights(rng, sampler)
         elif stage == _STRETCHES:
             if moves.stretches:
-                leave, wanted = Hyperparameters(prior.values).leave, n
+                wanted = n
                 done, fit = redraw_stretches(rng, model, path, slots, leave, done, moves.births)
                 record[LOG_LIKELIHOOD] += fit
         elif stage == _COUNT:
@@ -102,6 +104,9 @@ def run_sweeps(
             if progress.has_atoms:
                 update_rows(model, rng, path.labels, slots.atoms[: slots.used[0]])
             recount(model, blocks, slots)
+        elif stage == _SPLICES:
+            wanted = 8 * moves.splices
+            done = cut_or_splice(rng, model, path, blocks, slots, leave, done, wanted)
         elif stage == _SPLIT_MERGE:
             wanted = moves.split_merge * min(steps, 8)
             done = split_merge(rng, model, blocks, slots, done, wanted)

@@ -5,11 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 import sknpb
 
+from ._checks import is_auto
 from .estimators._base import BaseChainEstimator
 from .estimators.indexed._regressor import MixtureRegressor
+from .estimators.sequence._dynamics import read_request
 from .likelihoods import Bernoulli, Categorical, Mixed
 from .likelihoods._base import Likelihood
 from .likelihoods._names import make_likelihood
@@ -57,10 +60,19 @@ def _fit_made_up_rows(model: Any, index: Any = None) -> None:
     model.posterior_.coclustering()
 
 
+def _may_have_dynamics(segmenter: Any) -> bool:
+    if is_auto(segmenter.likelihood):
+        return segmenter.covariance_type == "full"
+    asked = read_request(segmenter.lags, segmenter.trend, segmenter.period)
+    return any(asked) or segmenter.input_features is not None
+
+
 def _compile(estimator: Any) -> None:
     given = {k: v for k, v in estimator.get_params(deep=False).items() if k in _DECIDING}
     given["likelihood"] = _stand_in(given["likelihood"])
     model = type(estimator)(**given, n_chains=1, n_warmup=8, n_draws=8, random_state=0)
+    if hasattr(model, "lags") and _may_have_dynamics(estimator):
+        _fit_made_up_rows(clone(model).set_params(lags=1))
     if not hasattr(model, "process"):
         return _fit_made_up_rows(model)
     line = np.arange(float(_N_ROWS))[:, None]

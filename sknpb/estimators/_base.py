@@ -133,7 +133,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
         # Summarise.
         new._summarise(target)
-        if misfit := find_misfit(target, draws.posterior, values, structure["exposure"]):
+        if misfit := new._find_misfit(target, values, structure):
             warn(misfit, MisfitWarning)
         new._extend_to(*given, target)
         problem = disagreement(draws.posterior.trace)
@@ -187,6 +187,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     def _rows_to_fit(self, values: Array, structure: Structure) -> tuple[Array, Structure]:
         """Choose among the given rows."""
         return values, structure
+
+    def _find_misfit(self, target: Any, values: Array, structure: Structure) -> str | None:
+        return find_misfit(target, self.posterior_, values, structure["exposure"])
 
     def _extend_to(self, values: Array, structure: Structure, target: Any) -> None:
         """Make the fitted attributes describe all the given rows."""

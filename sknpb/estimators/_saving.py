@@ -7,6 +7,7 @@ from ..inference._sampling import Draws
 from ..inputs._placement import Placement
 from ..inputs._schema import Schema
 from ..likelihoods._columnwise import Columnwise
+from .sequence._dynamics import StateDynamics
 
 # Raise it, and add a migration, whenever the fitted state changes its names or its meaning.
 FORMAT_VERSION = 2
@@ -18,6 +19,8 @@ def pack(state: dict[str, Any]) -> dict[str, Any]:
     plain = {name: state[name]._asdict() for name in _RECORDS if state.get(name)}
     if isinstance(state.get("_likelihood"), Columnwise):
         plain["_likelihood"] = state["_likelihood"].parts
+    if state.get("_dynamics"):
+        plain["_dynamics"] = state["_dynamics"].pack()
     return state | plain
 
 
@@ -33,4 +36,6 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
     built = {name: record(**state[name]) for name, record in _RECORDS.items() if state.get(name)}
     if isinstance(state.get("_likelihood"), list):
         built["_likelihood"] = Columnwise(state["_likelihood"])
+    if state.get("_dynamics"):
+        built["_dynamics"] = StateDynamics.unpack(state["_dynamics"])
     return state | built

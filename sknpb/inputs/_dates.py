@@ -1,6 +1,7 @@
 """The dates in a pandas index: the order that they give the rows, their step, and the next ones."""
 
 import sys
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,12 @@ def _on_the_wall(dates: Any) -> Any:
     return dates.tz_localize(None) if rare else dates
 
 
+def _inferred_step(dates: Any) -> Any:
+    # Pandas 3 warns that this will become an offset, which serves as well as its name.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return dates.inferred_freq
+
+
 def _find_step(dates: Any) -> _Step:
     """Find the usual step of two or more increasing dates."""
     pd = sys.modules["pandas"]
@@ -60,7 +67,7 @@ def _find_step(dates: Any) -> _Step:
     usual = int(np.quantile(np.diff(dates.asi8), 0.5, method="lower"))
     if periods:
         offsets = [usual * dates.freq.base]
-    elif len(dates) > 2 and (inferred := dates.inferred_freq):
+    elif len(dates) > 2 and (inferred := _inferred_step(dates)):
         return _Step(pd.tseries.frequencies.to_offset(inferred), 1.0)
     else:
         span = pd.Timedelta(usual, dates.unit)
@@ -93,7 +100,7 @@ def check_spacing(dates: Any, first: Array) -> None:
         )
 
 
-def next_dates(dates: Any, count: int) -> Any:
+def next_dates(dates: Any, count: int, skips_weekends: bool = False) -> Any:
     """Continue dates by their usual step; return None if they show none."""
     pd, known = sys.modules["pandas"], dates.unique().sort_values()
     # A declared frequency may know of holidays. A period's says only how long it lasts.
@@ -103,6 +110,8 @@ def next_dates(dates: Any, count: int) -> Any:
         offset = _find_step(known).offset
     else:
         return None
+    if skips_weekends and isinstance(dates, pd.DatetimeIndex) and offset == pd.offsets.Day():
+        offset = pd.offsets.BDay()  # these few dates show no weekend
     zone = getattr(known, "tz", None)
     last = (known if zone is None else _on_the_wall(known))[-1]
     found = pd.Index([last + offset * k for k in range(1, count + 1)], name=dates.name)

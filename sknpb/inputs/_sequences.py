@@ -8,6 +8,7 @@ from .._labels import number_groups
 from ..likelihoods._base import Data
 from ..numerics._types import Array
 from ..samplers.beta_gos._chain import Series
+from ._clock import days_of
 from ._dates import time_order
 
 
@@ -68,9 +69,12 @@ def check_lengths(lengths: Any, n: int) -> Array:
 
 
 def time_structure(dates: Any) -> dict[str, Array]:
-    """Return the row structure that dates add. That is none if they are in order already."""
-    in_order = dates is None or dates.is_monotonic_increasing
-    return {} if in_order else {"ticks": dates.asi8}
+    """Return the row structure that dates add: their days, and ticks if they are out of order."""
+    if dates is None:
+        return {}
+    return {"days": days_of(dates)} | (
+        {} if dates.is_monotonic_increasing else {"ticks": dates.asi8}
+    )
 
 
 def make_series(data: Data, groups: Array | None, lengths: Any, ticks: Array | None) -> Series:

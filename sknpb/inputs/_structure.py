@@ -48,12 +48,16 @@ _CHECKS: dict[str, Callable[[Any, int], Any]] = {
     "exposure": check_exposure,
     "groups": check_groups,
     "index": check_index,
+    "inputs": lambda values, n: check_index(values, n, "inputs"),
 }
+
+# The kinds of structure that may have several columns, and the parameters that name those.
+_TABLES = {"index": "index_features", "inputs": "input_features"}
 
 
 def feature_parameter(name: str) -> str:
     """Name the parameter that takes a kind of structure from columns."""
-    return "index_features" if name == "index" else f"{name}_feature"
+    return _TABLES.get(name, f"{name}_feature")
 
 
 def _find_column(estimator: BaseEstimator, parameter: str, feature: Any, n_columns: int) -> int:
@@ -78,7 +82,7 @@ def _find_column(estimator: BaseEstimator, parameter: str, feature: Any, n_colum
 def _find_columns(estimator: BaseEstimator, name: str, n_columns: int) -> tuple[int, ...]:
     parameter = feature_parameter(name)
     given = getattr(estimator, parameter)
-    features = list(given) if name == "index" and np.ndim(given) == 1 and len(given) else [given]
+    features = list(given) if name in _TABLES and np.ndim(given) == 1 and len(given) else [given]
     return tuple(_find_column(estimator, parameter, x, n_columns) for x in features)
 
 
@@ -158,7 +162,7 @@ def split_table(
         value = keywords[name]
         resolve_keyword(name, source, value)
         if isinstance(source, tuple):
-            value = take_columns(table, list(source) if name == "index" else source[0])
+            value = take_columns(table, list(source) if name in _TABLES else source[0])
         structure[name] = None if value is None else _CHECKS[name](value, n)
     kept = [j for j in range(n_columns) if j not in taken]
     rest = None if not kept else take_columns(table, kept) if taken else table
@@ -195,10 +199,11 @@ def modelled_columns(estimator: BaseEstimator, layout: Layout) -> list[tuple[Any
 
 def restore_columns(values: Array, structure: dict[str, Any], layout: Layout) -> Array:
     """Put structure that came as columns of X back in its place."""
-    index: Any = structure.get("index")
-    index = getattr(index, "as_given", None) or index
+    tables: Any = {
+        x: getattr(structure.get(x), "as_given", ()) or structure.get(x) for x in _TABLES
+    }
     columns = {
-        column: index[j] if name == "index" else structure[name]
+        column: tables[name][j] if name in _TABLES else structure[name]
         for name, source in layout.items()
         for j, column in enumerate(source if isinstance(source, tuple) else ())
     }

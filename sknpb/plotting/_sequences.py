@@ -104,7 +104,7 @@ class SegmentationDisplay(Display):
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
         **structure
-            The rows' lengths, groups or exposure, as for ``predict``.
+            The rows' lengths, groups, exposure or inputs, as for ``predict``.
 
         Returns
         -------

@@ -8,23 +8,22 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import check_choice, check_count, check_number, warn
-from ..._frames import as_column
+from ...inference.dynamics._shattering import find_shattering
 from ...inputs._dates import check_spacing, next_dates, read_dates
-from ...inputs._sequences import (
-    lengths_or_target,
-    make_series,
-    refuse_listed_sequences,
-    time_structure,
+from ...inputs._structure import (
+    KEYWORD,
+    Rows,
+    check_future_exposure,
 )
-from ...inputs._structure import KEYWORD, Rows, check_future_exposure, read_rows
-from ...likelihoods._base import Data
-from ...numerics._types import Array, Rng
+from ...numerics._types import Array
 from ...posterior.sequence._predictor import SequencePredictor
-from ...posterior.sequence._states import States
+from ...posterior.sequence._reader import Future
+from ...posterior.sequence._states import States, atoms_of
+from ...posterior.sequence.dynamics._predictor import DynamicPredictor
 from ...samplers.beta_gos._chain import Series
-from .._base import BaseChainEstimator, Structure
-from .._docs import EXPOSURE
+from .._base import Structure
 from .._keywords import takes_structure
+from ._series import SeriesEstimator
 
 ALGORITHMS = ("viterbi", "map")
 
@@ -35,16 +34,9 @@ def _dates_of(X: Any, table: dict[str, Array], **columns: str) -> dict[str, Any]
     return {} if dates is None else {new: dates[table[old]] for new, old in columns.items()}
 
 
-class BaseSegmenter(BaseChainEstimator):
+class BaseSegmenter(SeriesEstimator):
     """An estimator for sequences, whose draws and whose summary are `States`."""
 
-    _keywords: ClassVar = {
-        "lengths": """lengths : array-like of shape (n_sequences,), default=None
-            The numbers of rows in the sequences, which lie end to end and share their states.""",
-        "groups": """groups : array-like of shape (n_samples,), default=None
-            Each row's sequence, in place of `lengths`. Sequences may be interleaved.""",
-        "exposure": EXPOSURE,
-    }
     _notes: ClassVar = {
         "fit": "Rows are in time order within each sequence, unless a pandas index gives their "
         "dates. X may be a Series. As in hmmlearn, a second argument that has no entry for each "
@@ -64,47 +56,35 @@ class BaseSegmenter(BaseChainEstimator):
     _algorithm: str
     means_: Array
 
-    def _with_y(self, X: Any, y: Any, keywords: Structure) -> Structure:
-        return keywords | {"lengths": lengths_or_target(X, y, keywords["lengths"])}
-
-    def _read_training_rows(self, X: Any, y: Any, keywords: Structure) -> tuple[Array, Structure]:
-        refuse_listed_sequences(X)
-        lengths = (keywords := self._with_y(X, y, keywords)).pop("lengths")
-        values, structure = super()._read_training_rows(as_column(X), y, keywords)
-        self._first_group = None if structure["groups"] is None else structure["groups"][:1].copy()
-        dates = read_dates(X, quiet=False)
-        structure |= {"lengths": lengths} | time_structure(dates)
-        if dates is not None:
-            series = self._arrange(Data(np.empty((len(dates), 0))), structure)
-            check_spacing(series.in_sequence(dates), series.first)
-        return values, structure
-
-    def _read_values(self, X: Any, keywords: Structure) -> tuple[Array, Structure]:
-        check_is_fitted(self)
-        refuse_listed_sequences(X)
-        layout, lengths = dict(self._layout), keywords["lengths"]
-        # However the training rows were cut, these may be cut either way. Only forgetting the
-        # groups altogether is refused, since that would chain unrelated rows in silence.
-        cut = lengths is not None or keywords["groups"] is not None
-        if cut and not isinstance(layout["groups"], tuple):
-            layout["groups"] = None if keywords["groups"] is None else KEYWORD
-        values, structure, _ = read_rows(self, as_column(X), keywords, layout, self._cell_kind)
-        return values, structure | {"lengths": lengths} | time_structure(read_dates(X))
-
-    def _arrange(self, data: Data, structure: Structure) -> Series:
-        return make_series(data, structure["groups"], structure["lengths"], structure.get("ticks"))
-
-    def _as_given(self, values: Array, structure: Structure, as_frame: Any, X: Any = None) -> Any:
-        return super()._as_given(values, structure, as_frame, as_column(X))
-
-    def _future_structure(self, rng: Rng, n: int, keywords: Structure) -> Structure:
-        groups = None if self._first_group is None else np.repeat(self._first_group, n)
-        return super()._future_structure(rng, n, keywords) | {"groups": groups, "lengths": None}
-
     def _predictor(self) -> SequencePredictor:
-        summary = States(*self._consensus), self._atoms, self._algorithm
+        summary = States(*self._consensus), self._atoms, self.means_, self._algorithm
         n_rows = self.posterior_.labels.shape[2]
-        return SequencePredictor(self._likelihood, self._draws.pooled(), *summary, n_rows)
+        parts = self._state_likelihood, self._draws.pooled(), *summary, n_rows
+        if self._dynamics is None:
+            return SequencePredictor(*parts)
+        return DynamicPredictor(*parts, self._dynamics.design)
+
+    def _describe_states(self, series: Series, states: States, model: Any) -> None:
+        """Set the attributes of the named states, given the kernels' model of the training rows."""
+        likelihood, count = self._state_likelihood, len(states.steps)
+        self._consensus, self._atoms = tuple(states), atoms_of(model, states, predictive=True)
+        self.n_clusters_, self.weights_ = count, states.shares()
+        self.startprob_, self.transmat_ = states.markov()[:2]
+        estimates = atoms_of(model, states, predictive=False)[:count]
+        self.means_, self.covariances_, self.precisions_ = likelihood._moments(estimates)
+        self.covars_ = likelihood._full_covariances(estimates)
+        self.labels_ = self._predictor().labels(series)
+        if self._dynamics is not None:  # a state's mean is that of its runs
+            path = series.in_sequence(self.labels_)
+            starts = np.flatnonzero(series.first | (path != np.roll(path, 1)))
+            levels = self._predictor().describe_runs(series, starts, path[starts])["level"]
+            sizes = np.diff(starts, append=len(path)) * (path[starts] == np.arange(count)[:, None])
+            self.means_ = sizes @ levels / sizes.sum(axis=1, keepdims=True)
+
+    def _find_misfit(self, target: Any, values: Array, structure: Structure) -> str | None:
+        labels = target.data.in_sequence(self.labels_)
+        found = super()._find_misfit(target, values, structure)
+        return found or find_shattering(self._likelihood, target.data, labels)
 
     @takes_structure
     def decode(
@@ -172,7 +152,8 @@ class BaseSegmenter(BaseChainEstimator):
     def level(self, X: ArrayLike, *, coverage: float = 0.9, structure: Structure) -> Bunch:
         """Estimate the mean of each row's state, with a credible band.
 
-        It is averaged over the posterior, and allows for states that the fit never saw.
+        It is averaged over the posterior, and allows for states that the fit never saw. It
+        includes any trend, season and effect of the inputs, but not the memory of earlier rows.
 
         Parameters
         ----------
@@ -206,15 +187,14 @@ class BaseSegmenter(BaseChainEstimator):
             "start" and "end" (the first and last row of X), "n_rows", "state", "probability"
             (that of the state among the named ones), "p_new" (that of a state that the fit never
             saw), and the state's "level", or "level_0", "level_1", ... if `means_` has several
-            columns. Both probabilities are means over the rows. If X has dates, there are also
+            columns. States with dynamics give the run's mean level, and likewise its "slope" for
+            each step. Both probabilities are means over the rows. If X has dates, there are also
             "start_date" and "end_date".
         """
         values, structure = self._read_values(X, structure)
         table = self._predictor().segments(self._encode(values, structure))
         if structure["groups"] is not None:
             table["sequence"] = structure["groups"][table["start"]]
-        levels = self.means_[table["state"]].T
-        table |= {f"level_{j}" if len(levels) > 1 else "level": x for j, x in enumerate(levels)}
         return table | _dates_of(X, table, start_date="start", end_date="end")
 
     @takes_structure
@@ -258,12 +238,14 @@ class BaseSegmenter(BaseChainEstimator):
         groups: Rows = None,
         exposure: Rows = None,
         future_exposure: Rows = None,
+        inputs: Rows = None,
+        future_inputs: Rows = None,
     ) -> Bunch:
-        """Predict the rows that follow one sequence.
+        """Predict the rows that follow one sequence, continuing any trend and season.
 
         Parameters
         ----------
-        X, groups, exposure
+        X, groups, exposure, inputs
             The sequence so far, as in :meth:`fit`. Any groups must all be the same.
         n_steps : int, default=1
             Number of rows ahead.
@@ -272,6 +254,8 @@ class BaseSegmenter(BaseChainEstimator):
             simulated rows.
         future_exposure : float or array-like of shape (n_steps,), default=None
             Needed if the fit had exposure.
+        future_inputs : array-like of shape (n_steps, n_inputs), default=None
+            Needed if the fit had inputs.
 
         Returns
         -------
@@ -284,9 +268,12 @@ class BaseSegmenter(BaseChainEstimator):
         check_is_fitted(self)
         n_steps = check_count(n_steps, "n_steps")
         future = check_future_exposure(self._layout, future_exposure, n_steps, "future_exposure")
+        coming = {"inputs": self._future_inputs(future_inputs, n_steps, "future_inputs")}
         uncut = groups is None and not isinstance(self._layout["groups"], tuple)
         one = [len(X)] if uncut and self._layout["groups"] == KEYWORD else None  # type: ignore[arg-type]
-        series = self._read(X, {"lengths": one, "groups": groups, "exposure": exposure})
+        series = self._read(
+            X, {"lengths": one, "groups": groups, "exposure": exposure, "inputs": inputs}
+        )
         several = States(*self._consensus).beginnings.sum() > 1.5
         if uncut and several and len(series.first) == len(self.labels_):
             warn(
@@ -299,8 +286,13 @@ class BaseSegmenter(BaseChainEstimator):
                 "Pass the rows of one group at a time."
             )
         coverage = check_number(coverage, "coverage", 0, 1)
-        ahead = self._predictor().reader(series).forecast(n_steps, coverage, future)
+        dated = {}
         if (dates := read_dates(X, quiet=False)) is not None:
             check_spacing(series.in_sequence(dates), series.first)
-            ahead["dates"] = next_dates(dates, n_steps)
-        return ahead
+            calendar = self._dynamics and self._dynamics.calendar
+            dated["dates"] = next_dates(dates, n_steps, bool(calendar and calendar.skips_weekends))
+        terms = self._dynamics and self._dynamics.terms_ahead(
+            series, n_steps, coming, dated.get("dates")
+        )
+        ahead = self._predictor().reader(series).forecast(n_steps, coverage, Future(future, terms))
+        return Bunch(**ahead, **dated)

@@ -1,17 +1,21 @@
 """The Beta-GOS segmenter."""
 
 from dataclasses import KW_ONLY
+from typing import Any
 
-from ..._checks import check_choice, from_parameters, with_parameters
+from ..._checks import check_choice, from_parameters, is_auto, with_parameters
 from ...inference.targets._beta_gos import BetaGOSTarget
 from ...likelihoods._base import Likelihood
 from ...numerics._types import Seed
 from ...posterior.sequence._consensus import name_states
-from ...posterior.sequence._states import atoms_of
 from ...priors.beta_gos._beta_gos import BetaGOS, Schedule
+from ...priors.beta_gos._kernels import Hyperparameters
 from ...samplers.beta_gos._chain import Series
 from .._docs import with_shared_docs
 from ._base import ALGORITHMS, BaseSegmenter
+
+# The least chance of a change that the sampler can hold, and that a stickiness can.
+_RAREST, _RAREST_STATED = 1e-100, 1e-15
 
 
 @with_shared_docs
@@ -36,8 +40,20 @@ class BetaGOSSegmenter(BaseSegmenter):
         beta(n), given likewise. Larger means a shorter memory and fewer states.
     stickiness : float or "auto", default="auto"
         The chance that a row simply keeps the state of the row before. 0 is the paper's model.
+        "auto" learns it for flat states. With dynamics it sets it so that states last, unless
+        `stickiness_prior` is given.
     concentration_prior, reinforcement_prior, stickiness_prior : (float, float), default=None
         As in :class:`sknpb.priors.BetaGOS`.
+    lags : int or "auto", default="auto"
+        The order of each state's autoregression; a vector one for several columns.
+    trend : bool or "auto", default="auto"
+        Whether each state has a line in time.
+    period : float, None or "auto", default="auto"
+        The length in steps of each state's season, at least 2; None for no season. These three
+        are chosen from the data under ``likelihood="auto"``. Under a named one, "auto" is none.
+    input_features : str, int or list of those, default=None
+        The columns of X on which each state's mean is a regression, in place of the ``inputs``
+        keyword.
     algorithm : {"viterbi", "map"}, default="viterbi"
         How :meth:`predict` picks states: the most probable path, or each row's most probable.
     groups_feature : str or int, default=None
@@ -57,6 +73,11 @@ class BetaGOSSegmenter(BaseSegmenter):
         Number of states in `labels_`. For the posterior of the number of clusters, see
         ``posterior_.n_clusters``.
     {cluster_attributes}
+    lags_ : int
+    trend_ : bool
+    period_ : int, float or None
+        What the states have. With any of these or inputs, `means_` averages each state's level
+        over its rows, and `covariances_` are those of the innovations.
     covars_ : ndarray of shape (n_clusters_, n_features, n_features)
         `covariances_` as full matrices, as in hmmlearn.
     transmat_ : ndarray of shape (n_clusters_, n_clusters_)
@@ -86,6 +107,10 @@ class BetaGOSSegmenter(BaseSegmenter):
     concentration_prior: tuple[float, float] | None = None
     reinforcement_prior: tuple[float, float] | None = None
     stickiness_prior: tuple[float, float] | None = None
+    lags: int | str = "auto"
+    trend: bool | str = "auto"
+    period: float | str | None = "auto"
+    input_features: Any = None
     algorithm: str = "viterbi"
     groups_feature: str | int | None = None
     likelihood: str | Likelihood = "auto"
@@ -104,16 +129,37 @@ class BetaGOSSegmenter(BaseSegmenter):
 
     def _build_target(self, data: Series) -> BetaGOSTarget:
         self._algorithm = check_choice(self.algorithm, "algorithm", ALGORITHMS)
-        prior = from_parameters(BetaGOS, self)._state(len(data.first))
-        return BetaGOSTarget(self._likelihood, data, self.n_components, prior)
+        n = len(data.first)
+        prior = from_parameters(BetaGOS, self).set_params(**self._lasting_prior(n))._state(n)
+        if chance := self._chance_of_change(n):
+            Hyperparameters(prior.values).leave = chance
+        return BetaGOSTarget(self._state_likelihood, data, self.n_components, prior, bool(chance))
+
+    def _chance_of_change(self, n: int) -> float | None:
+        """Fix that at each row if the states have dynamics, unless the user has said otherwise.
+
+        A line or an autoregression fits any short run well, so a learned stickiness would fall.
+        """
+        is_open = is_auto(self.stickiness) and self.stickiness_prior is None
+        if not (is_open and self._dynamics and any(self._dynamics.design.dynamics)):
+            return None
+        return max(n**-self._dynamics.overdispersion, _RAREST)
+
+    def _lasting_prior(self, n: int) -> dict[str, Any]:
+        """Return the parameters of the prior that go with that chance."""
+        if not (chance := self._chance_of_change(n)):
+            return {}
+        found: dict[str, Any] = {"stickiness": 1 - max(chance, _RAREST_STATED)}
+        # A change should open a new state, or brief ones would take turns at little cost.
+        if is_auto(self.concentration) and self.concentration_prior is None:
+            found["concentration_prior"] = (2.0, 2 / n**2)
+        return found
+
+    def _prior_parameters(self) -> dict[str, Any]:
+        flat = {"lags": 0, "trend": False, "period": None}
+        return super()._prior_parameters() | flat | self._lasting_prior(len(self.labels_))
 
     def _summarise(self, target: BetaGOSTarget) -> None:
         chain = target.resume(self._draws.states[0])
         states = name_states(chain, self.posterior_._draws, self._algorithm)
-        self._consensus, self._atoms = tuple(states), atoms_of(chain.model, states, predictive=True)
-        self.labels_, self.n_clusters_ = self._predictor().labels(target.data), len(states.steps)
-        self.weights_ = states.shares()
-        self.startprob_, self.transmat_ = states.markov()
-        estimates = atoms_of(chain.model, states, predictive=False)[: self.n_clusters_]
-        self.means_, self.covariances_, self.precisions_ = self._likelihood._moments(estimates)
-        self.covars_ = self._likelihood._full_covariances(estimates)
+        self._describe_states(target.data, states, chain.model)

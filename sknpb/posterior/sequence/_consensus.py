@@ -11,23 +11,23 @@ import numpy as np
 from scipy.special import xlogy
 
 from ...numerics._types import Array
-from ...samplers.beta_gos._chain import BetaGOSChain
 from ...samplers.beta_gos._sweep import GOSMoves
 from ...samplers.common._atoms import log_evidences
 from .._partition import search_partition
 from ..clusters._evidence import rank_clusters
 from ._markov import filter_rows
-from ._states import States, atoms_of, decode, find_states, tally
+from ._states import SegmenterChain, States, atoms_of, decode, find_states, series_rows, tally
 
 # How many of the most promising pairs are scored on the rows before the search gives up.
 _TRIES = 3
 # The prior lets states share most of their shape, so BIC counts this many parameters at most.
 _MOST_PENALISED = 4
+_PENALISED_IF_LASTING = 1.5
 # Rounding can leave a wild row far from even its own cluster, and its score would swamp the sum.
 _LEAST_SCORE = -1e6
 
 
-def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
+def _average_near(chain: SegmenterChain, labels: Array) -> tuple[States, Array]:
     """Average draws in which rows move between these clusters, but none opens or closes.
 
     Return also each row's cluster in the last draw, numbered as in the result.
@@ -44,16 +44,18 @@ def _average_near(chain: BetaGOSChain, labels: Array) -> tuple[States, Array]:
     return States(*means), places[chain.path.labels]
 
 
-def _log_likelihood(chain: BetaGOSChain, rows: Any, states: States) -> float:
+def _log_likelihood(chain: SegmenterChain, rows: Any, states: States) -> float:
     """Score the chain's rows under a Markov summary."""
-    table = states.table(rows, atoms_of(chain.model, states, predictive=True))
-    scores = filter_rows(states.markov(), chain.path.first, table)
+    markov, table = states.hidden(rows, atoms_of(chain.model, states, predictive=True))
+    scores = filter_rows(markov, chain.path.first, table)
     return float(np.maximum(scores, _LEAST_SCORE).sum())
 
 
-def state_penalty(chain: BetaGOSChain) -> float:
+def state_penalty(chain: SegmenterChain) -> float:
     """Return what a state must add to the log likelihood: more than fitting noise would."""
     size = chain.likelihood._n_parameters()
+    if chain.lasting:  # the price of a change then does most of this work
+        return 0.5 * (size + _PENALISED_IF_LASTING * math.log(chain.n))
     return 0.5 * (size + (min(size, _MOST_PENALISED) + 2) * math.log(chain.n))
 
 
@@ -75,7 +77,7 @@ def _join(states: States, a: int, b: int) -> tuple[States, Array]:
     return states._replace(steps=_pool_steps(states.steps, a, b), **pooled), places
 
 
-def _promising_joins(chain: BetaGOSChain, states: States) -> list[tuple[States, Array]]:
+def _promising_joins(chain: SegmenterChain, states: States) -> list[tuple[States, Array]]:
     """Join each state to its nearest, and rank the results as if the labels were known."""
     chain.model.shared[:], stats = states.shared, states.stats[: len(states.steps)]
     alone = log_evidences(chain.model, stats)
@@ -92,7 +94,7 @@ def _promising_joins(chain: BetaGOSChain, states: States) -> list[tuple[States, 
     return [_join(states, *pair) for pair in sorted(pairs, key=promise, reverse=True)[:_TRIES]]
 
 
-def merge_states(chain: BetaGOSChain, rows: Any, states: States) -> tuple[Array, float]:
+def merge_states(chain: SegmenterChain, rows: Any, states: States) -> tuple[Array, float]:
     """Merge states while that lowers the log likelihood by less than a state's penalty.
 
     Return where each cluster went, and the log likelihood less the penalties that are left.
@@ -108,10 +110,10 @@ def merge_states(chain: BetaGOSChain, rows: Any, states: States) -> tuple[Array,
     return places, fit - len(states.sizes) * state_penalty(chain)
 
 
-def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
+def name_states(chain: SegmenterChain, draws: Array, algorithm: str) -> States:
     """Summarise label draws of shape (draw, row) by ordered states. This uses up the chain."""
     likelihood, series = chain.likelihood, chain.series
-    rows = likelihood._rows(series.data)
+    rows = series_rows(likelihood, series.data)
     labels = series.in_sequence(search_partition(draws, "vi", thorough=False))
     while True:
         states, labels = _average_near(chain, labels)
@@ -120,11 +122,14 @@ def name_states(chain: BetaGOSChain, draws: Array, algorithm: str) -> States:
             break
         labels = places[labels]
     while True:
-        table = states.table(rows, atoms_of(chain.model, states, predictive=True))
-        path = decode(states.markov(), series.first, table, algorithm)
+        markov, table = states.hidden(rows, atoms_of(chain.model, states, predictive=True))
+        path = decode(markov, series.first, table, algorithm)
         used, path = np.unique(path, return_inverse=True)
         if likelihood._takes_symbols:  # as in a mixture; `means_` would put the first symbol last
             keys = rank_clusters(likelihood._features(series.data), path)[:, None]
+        elif series.times is not None:  # an intercept says little of the level
+            sums = [np.bincount(path, x) for x in likelihood._features(series.data).T]
+            keys = np.transpose(sums / np.bincount(path))
         else:
             keys = likelihood._moments(atoms_of(chain.model, states, predictive=False))[0][used]
         complete = len(used) == len(states.steps)

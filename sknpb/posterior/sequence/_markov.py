@@ -19,6 +19,15 @@ class Markov(NamedTuple):
 
     start: Array
     transitions: Array
+    # By row and state: its density where the state is entered, over that in the table. Or empty.
+    entering: Array = np.zeros((0, 0))
+
+
+@inline
+def _step(markov: Markov, i: int, j: int, k: int) -> float:
+    """Weigh a step from state j into state k at row i."""
+    entered = j != k and len(markov.entering) > 0
+    return markov.transitions[j, k] * (markov.entering[i, k] if entered else 1.0)
 
 
 @inline
@@ -27,7 +36,7 @@ def predict_row(markov: Markov, first: Array, filtered: Array, i: int, out: Arra
     for k in range(len(out)):
         total = markov.start[k] if first[i] else 0.0
         for j in range(0 if first[i] else len(out)):
-            total += filtered[i - 1, j] * markov.transitions[j, k]
+            total += filtered[i - 1, j] * _step(markov, i, j, k)
         out[k] = total
 
 
@@ -73,7 +82,7 @@ def smooth_rows(markov: Markov, first: Array, table: Array, successors: Array) -
         for j in range(len(ratios)):
             chance = 0.0
             for k in range(len(ratios)):
-                pair = table[i - 1, j] * markov.transitions[j, k] * ratios[k]
+                pair = table[i - 1, j] * _step(markov, i, j, k) * ratios[k]
                 chance += pair
                 changes[i] += 0.0 if k == successors[j] else pair
             table[i - 1, j] = chance
@@ -92,12 +101,17 @@ def draw_path(rng: Rng, markov: Markov, first: Array, filtered: Array) -> Array:
     for i in range(n - 1, -1, -1):
         last, total = i == n - 1 or first[i + 1], 0.0
         for k in range(len(work)):
-            work[k] = filtered[i, k] * (1.0 if last else markov.transitions[k, path[i + 1]])
+            work[k] = filtered[i, k] * (1.0 if last else _step(markov, i + 1, k, path[i + 1]))
             total += work[k]
         for k in range(len(work)):
             work[k] /= total
         path[i] = draw_weighted(rng, work, len(work))
     return path
+
+
+@inline
+def _log_step(logs: Markov, i: int, j: int, k: int) -> float:
+    return logs.transitions[j, k] + (logs.entering[i, k] if j != k and len(logs.entering) else 0.0)
 
 
 @jit
@@ -109,7 +123,7 @@ def _viterbi(logs: Markov, first: Array, table: Array) -> Array:
         for k in range(count):
             value = logs.start[k] if first[i] else -np.inf
             for j in range(0 if first[i] else count):
-                value = max(value, best[i - 1, j] + logs.transitions[j, k])
+                value = max(value, best[i - 1, j] + _log_step(logs, i, j, k))
             best[i, k] = value + table[i, k]
             high = max(high, best[i, k])
         for k in range(count):  # so that one wild row does not swamp the later ones
@@ -117,7 +131,7 @@ def _viterbi(logs: Markov, first: Array, table: Array) -> Array:
     for i in range(n - 1, -1, -1):
         last, high, path[i] = i == n - 1 or first[i + 1], -np.inf, 0
         for k in range(count):
-            value = best[i, k] + (0.0 if last else logs.transitions[k, path[i + 1]])
+            value = best[i, k] + (0.0 if last else _log_step(logs, i + 1, k, path[i + 1]))
             if value > high:
                 high, path[i] = value, k
     return path
@@ -132,4 +146,7 @@ def best_path(markov: Markov, first: Array, table: Array) -> Array:
 def log_joint(markov: Markov, first: Array, table: Array, path: Array) -> float:
     """Return the log density of the rows together with these states."""
     steps = np.where(first, markov.start[path], markov.transitions[np.roll(path, 1), path])
+    if len(markov.entering):
+        rows = np.flatnonzero(~first & (path != np.roll(path, 1)))
+        steps[rows] *= markov.entering[rows, path[rows]]
     return float(np.log(steps).sum() + table[np.arange(len(path)), path].sum())

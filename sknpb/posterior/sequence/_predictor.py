@@ -1,6 +1,7 @@
 """Predictions for sequences: states from the Markov summary, and the rest from the draws."""
 
 import dataclasses
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...samplers.beta_gos._chain import Series
 from .._predictor import Predictor
 from ._markov import Markov, draw_path, filter_rows, log_joint
 from ._reader import SeriesReader
-from ._states import States, decode, smooth
+from ._states import States, decode, series_rows, smooth
 
 # Scores and bands use as many draws as read about this many rows of the training data, but 32 or
 # more. The number is fixed by the fit, so that no row's result depends on how many follow it.
@@ -30,19 +31,26 @@ class SequencePredictor(Predictor):
 
     states: States
     atoms: Array  # the predictive of each of the summary's clusters
+    means: Array  # of the states
     algorithm: str
     n_training_rows: int
 
+    most_draws: ClassVar[int] = 256
+
+    def _read_with(self, draws: list[States], series: Series) -> SeriesReader:
+        return SeriesReader(self.likelihood, draws, series)
+
     def _hidden_markov(self, series: Series) -> tuple[Markov, Array, Array]:
         """Return the summary's chances, where sequences begin, and the rows' log densities."""
-        table = self.states.table(self.likelihood._rows(series.data), self.atoms)
-        return self.states.markov(), series.first, table
+        markov, table = self.states.hidden(series_rows(self.likelihood, series.data), self.atoms)
+        return markov, series.first, table
 
     def reader(self, series: Series) -> SeriesReader:
         """Read a series with evenly spaced draws."""
-        count = min(len(self.draws), max(_MOST_READINGS // self.n_training_rows, _FEWEST_DRAWS))
+        afforded = max(_MOST_READINGS // self.n_training_rows, _FEWEST_DRAWS)
+        count = min(len(self.draws), afforded, self.most_draws)
         picks = np.linspace(0, len(self.draws) - 1, count).round().astype(int)
-        return SeriesReader(self.likelihood, [States(*self.draws[j]) for j in picks], series)
+        return self._read_with([States(*self.draws[j]) for j in picks], series)
 
     def labels(self, data: Series) -> Array:
         return data.as_given(decode(*self._hidden_markov(data), self.algorithm))
@@ -62,11 +70,19 @@ class SequencePredictor(Predictor):
         offset = float(self.likelihood._log_offset(series.data).sum())
         return log_joint(*model, path) + offset, series.as_given(path)
 
+    def fit_of(self, series: Series) -> float:
+        """Return the log likelihood of the summary, up to a term for the rows."""
+        return float(filter_rows(*self._hidden_markov(series)).sum())
+
     def filtered(self, series: Series) -> Array:
         """Return each row's chance of each state, given it and the earlier rows."""
         markov, first, table = self._hidden_markov(series)
         filter_rows(markov, first, table)
         return series.as_given(table)
+
+    def describe_runs(self, series: Series, starts: Array, labels: Array) -> dict[str, Array]:
+        """Return the "level" of some runs, and any "slope", with the columns of ``means_``."""
+        return {"level": self.means[labels]}
 
     def segments(self, series: Series) -> dict[str, Array]:
         """Tabulate the runs of one state."""
@@ -84,6 +100,10 @@ class SequencePredictor(Predictor):
             "state": path[starts],
             "probability": np.add.reduceat(chances, starts) / sizes,
             "p_new": np.add.reduceat(novelty, starts) / sizes,
+        } | {
+            f"{name}_{j}" if part.shape[1] > 1 else name: column
+            for name, part in self.describe_runs(series, starts, path[starts]).items()
+            for j, column in enumerate(part.T)
         }
 
     def change_points(self, series: Series, coverage: float) -> dict[str, Array]:

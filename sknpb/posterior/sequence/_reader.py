@@ -18,13 +18,20 @@ from ...samplers.common._atoms import draw_atoms, summarise_atoms
 from .._bands import band, join_bands, pick
 from ._markov import Markov, draw_path, smooth_rows
 from ._novelty import FRESH, ONGOING, add_runs, filter_with_novelty
-from ._states import States
+from ._states import States, series_rows
 
-_SIMULATIONS = 10_000
-_CHUNK = 2**21
+SIMULATIONS = 10_000
+CHUNK = 2**21
 
 
-class _Reading(NamedTuple):
+class Future(NamedTuple):
+    """What is known of the rows to come."""
+
+    exposure: Array | None
+    terms: Array | None = None  # of a `Design`
+
+
+class Reading(NamedTuple):
     """One draw's forward pass."""
 
     states: States
@@ -36,9 +43,10 @@ class _Reading(NamedTuple):
     last_run: Array  # the stat of the new state at the last row
 
 
-def _with_novelty(states: States) -> Markov:
+def _with_novelty(states: States, markov: Markov) -> Markov:
     """Add the FRESH and ONGOING states."""
-    (start, known), count, rate = states.markov(), len(states.steps), states.change_rate()
+    (start, known, entering), count = markov, len(states.steps)
+    rate = states.change_rate() * states.rarity()
     # The prior may all but rule out a new state. The floor is one more in as many rows again.
     floor = np.array([1.0, rate]) / (states.sizes.sum() + 1)
     at_first, later = np.minimum(np.maximum(states.novelty, floor), 0.5)
@@ -46,7 +54,8 @@ def _with_novelty(states: States) -> Markov:
     transitions[:count, :count], transitions[:count, FRESH] = known * (1 - later), later
     transitions[count:, :count] = (1 - stay) * (1 - at_first) * states.shares()
     transitions[count:, FRESH], transitions[count:, ONGOING] = (1 - stay) * at_first, stay
-    return Markov(np.append(start * (1 - at_first), [at_first, 0.0]), transitions)
+    entering = np.pad(entering, [(0, 0), (0, 2)], constant_values=1.0)
+    return Markov(np.append(start * (1 - at_first), [at_first, 0.0]), transitions, entering)
 
 
 class SeriesReader:
@@ -54,7 +63,7 @@ class SeriesReader:
 
     def __init__(self, likelihood: Likelihood, draws: list[States], series: Series) -> None:
         self.likelihood, self.draws, self.series = likelihood, draws, series
-        self.model, self.rows = likelihood._model(series.data), likelihood._rows(series.data)
+        self.model, self.rows = likelihood._model(series.data), series_rows(likelihood, series.data)
         self.gaps: Array = series.data.gaps()
 
     def _atoms(self, shared: Array, stats: Array, seed: int | None) -> Array:
@@ -67,21 +76,25 @@ class SeriesReader:
     def _new_atoms(self, states: States, stats: Array, seed: int | None = None) -> Array:
         return self._atoms(self.likelihood._conjugate(states.shared), stats, seed)
 
-    def _reading(self, states: States, seed: int) -> _Reading:
+    def _reading(self, states: States, seed: int) -> Reading:
         exact, stat = self.likelihood._exact_predictive, states.stats[:1] * 0
         atoms = self._atoms(states.shared, states.stats, None if exact else seed)
         # This leaves the model as the filter needs it.
-        fresh = mixture_log_density(self.rows, self._new_atoms(states, stat), np.ones(1))
-        table = np.hstack([states.table(self.rows, atoms), fresh, fresh])
-        markov, rng = _with_novelty(states), np.random.default_rng([seed, 2])
+        fresh = mixture_log_density(self.rows[-1], self._new_atoms(states, stat), np.ones(1))
+        markov, table = states.hidden(self.rows, atoms)
+        table = np.hstack([table, fresh, fresh])
+        markov, rng = _with_novelty(states, markov), np.random.default_rng([seed, 2])
         scores = filter_with_novelty(
-            self.model, rng, self.rows, markov, self.series.first, self.gaps, table, stat[0]
+            self.model, rng, self.rows[0], markov, self.series.first, self.gaps, table, stat[0]
         )
-        return _Reading(states, seed, atoms, markov, table, scores, stat[0])
+        return Reading(states, seed, atoms, markov, table, scores, stat[0])
 
-    def _readings(self) -> Iterator[_Reading]:
+    def _readings(self) -> Iterator[Reading]:
         """Yield each draw's reading. It holds only until the next, which refills the gaps."""
         return (self._reading(states, j) for j, states in enumerate(self.draws))
+
+    def _random_reading(self, rng: Rng) -> Reading:
+        return self._reading(self.draws[rng.integers(len(self.draws))], int(rng.integers(2**62)))
 
     def log_density(self) -> Array:
         """Return each row's log density given the earlier rows of its sequence."""
@@ -90,7 +103,7 @@ class SeriesReader:
             np.logaddexp(total, reading.scores, out=total)
         return total - np.log(len(self.draws)) + self.likelihood._log_offset(self.series.data)
 
-    def _smooth(self, reading: _Reading) -> Array:
+    def _smooth(self, reading: Reading) -> Array:
         """Smooth the reading in place; return each row's chance of a change."""
         successors = np.arange(len(reading.markov.start))
         successors[FRESH] = successors[ONGOING]
@@ -108,7 +121,7 @@ class SeriesReader:
             total += reading.filtered[:, FRESH:].sum(axis=1)
         return np.minimum(total / len(self.draws), 1.0)
 
-    def _draw_runs(self, reading: _Reading) -> tuple[Array, Array, Array]:
+    def _draw_runs(self, reading: Reading) -> tuple[Array, Array, Array]:
         """Draw a path; return each run's first row and label, and the stats of the new labels."""
         count, rng = len(reading.states.steps), np.random.default_rng([reading.seed, 1])
         path = draw_path(rng, reading.markov, self.series.first, reading.filtered)
@@ -125,14 +138,14 @@ class SeriesReader:
         """Draw a path for each draw; list the first rows of its runs."""
         return [self._draw_runs(reading)[0] for reading in self._readings()]
 
-    def _draw_levels(self, reading: _Reading) -> tuple[Array, Array]:
-        """Draw a path; return the first row and the level of each run."""
+    def _draw_parameters(self, reading: Reading) -> tuple[Array, Array, Array]:
+        """Draw a path; return each run's first row and label, and an atom for each label."""
         (starts, labels, stats), states = self._draw_runs(reading), reading.states
         known = self._atoms(states.shared, states.stats, reading.seed)[: len(states.steps)]
         new = self._new_atoms(states, stats, reading.seed + len(self.draws))
-        return starts, self.likelihood._moments(np.vstack([known, new]))[0][labels]
+        return starts, labels, np.vstack([known, new])
 
-    def _draw_predictives(self, reading: _Reading, rows: Array) -> tuple[Array, Array]:
+    def _draw_predictives(self, reading: Reading, rows: Array) -> tuple[Array, Array]:
         """Draw a path; return atoms that predict its states, and the labels of these rows."""
         (starts, labels, stats), states = self._draw_runs(reading), reading.states
         atoms = np.vstack([reading.atoms[: len(states.steps)], self._new_atoms(states, stats)])
@@ -146,8 +159,7 @@ class SeriesReader:
             return values
         data = self.series.data.take(rows)
         if rng is not None:
-            states, seed = self.draws[rng.integers(len(self.draws))], int(rng.integers(2**62))
-            drawn = self._draw_predictives(self._reading(states, seed), rows)
+            drawn = self._draw_predictives(self._random_reading(rng), rows)
             values[rows] = likelihood._complete(rng, data, *drawn)
             return values
         total = None
@@ -162,20 +174,21 @@ class SeriesReader:
 
     def level(self, coverage: float) -> Bunch:
         """Return the mean and a central band of each row's level."""
-        paths = [self._draw_levels(reading) for reading in self._readings()]
+        drawn = map(self._draw_parameters, self._readings())
+        paths = [(starts, self.likelihood._moments(atoms)[0][own]) for starts, own, atoms in drawn]
         # Every path is flat between two of these rows.
         cuts = np.zeros(len(self.gaps), dtype=bool)
         for starts, _ in paths:
             cuts[starts] = True
         rows, parts = np.flatnonzero(cuts), []
         n_numbers = len(rows) * len(paths) * paths[0][1][0].size
-        for chunk in np.array_split(rows, 1 + n_numbers // _CHUNK):
+        for chunk in np.array_split(rows, 1 + n_numbers // CHUNK):
             values = np.array([v[np.searchsorted(s, chunk, "right") - 1] for s, v in paths])
             parts.append(band(values, coverage))
         pieces = self.series.as_given(np.cumsum(cuts) - 1)
         return pick(join_bands(parts), pieces)
 
-    def _mixtures_ahead(self, reading: _Reading, n_steps: int) -> tuple[Array, Array, Array]:
+    def _mixtures_ahead(self, reading: Reading, n_steps: int) -> tuple[Array, Array, Array]:
         """Return the next rows' atoms, and each step's weights with and without the outliers."""
         states, transitions, count = reading.states, reading.markov[1], len(reading.states.steps)
         chances = np.empty((n_steps, count + 2))
@@ -193,9 +206,10 @@ class SeriesReader:
             np.column_stack([known, 0 * outliers, fresh, ongoing]),
         )
 
-    def forecast(self, n_steps: int, coverage: float, exposure: Array | None) -> Bunch:
+    def forecast(self, n_steps: int, coverage: float, future: Future) -> Bunch:
         """Return the mean and a central interval of each of the rows after the last."""
         likelihood, width = self.likelihood, self.series.data.values.shape[1]
+        exposure = future.exposure
         parts = [self._mixtures_ahead(reading, n_steps) for reading in self._readings()]
         atoms = np.vstack([part[0] for part in parts])
         weights, steady = (np.hstack([part[j] for part in parts]) / len(parts) for j in (1, 2))
@@ -213,10 +227,10 @@ class SeriesReader:
         if symbols and likelihood._takes_symbols:
             return Bunch(mean=mean, median=None, lower=None, upper=None, proba=expected)
         text = [entries != [None] for entries in likelihood._mean_entries(width)]
-        bands, points = [], (np.arange(_SIMULATIONS) + 0.5) / _SIMULATIONS
+        bands, points = [], (np.arange(SIMULATIONS) + 0.5) / SIMULATIONS
         for step, chances in enumerate(weights):
-            scale = None if exposure is None else np.full(_SIMULATIONS, exposure[step])
-            blank = Data(np.full((_SIMULATIONS, width), np.nan), scale)
+            scale = None if exposure is None else np.full(SIMULATIONS, exposure[step])
+            blank = Data(np.full((SIMULATIONS, width), np.nan), scale)
             picks = np.searchsorted(np.cumsum(chances), points)
             rows = likelihood._complete(np.random.default_rng(0), blank, atoms, picks)
             rows = np.where(text, np.nan, likelihood._decode(rows)).astype(float)

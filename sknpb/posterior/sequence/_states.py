@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...likelihoods._base import Data, Likelihood
 from ...likelihoods._mixture import mixture_log_density
 from ...numerics._types import Array, Rng
 from ...priors.beta_gos._kernels import Hyperparameters
@@ -16,6 +17,16 @@ _LEAST_ROWS = 3
 # Clusters whose runs average less than the first length hold outliers, if the other clusters' runs
 # average the second or more, and if they have less than this share of the rows.
 _SPIKE_RUN, _STEADY_RUN, _MOST_OUTLIERS = 2, 8, 0.2
+
+
+# A row is never taken to be more than this many nats likelier on entering its state than within it.
+_MOST_ENTERING = 200.0
+
+
+def series_rows(likelihood: Likelihood, data: Data) -> list[Any]:
+    """Return the kernels' rows within a run and then, if they differ, as each would begin one."""
+    entering = [np.ones(len(data.values), dtype=bool)] * likelihood._reads_jumps
+    return [likelihood._rows(data._replace(jumps=jumps)) for jumps in (None, *entering)]
 
 
 class States(NamedTuple):
@@ -31,6 +42,7 @@ class States(NamedTuple):
     beginnings: Array  # how many sequences begin in each state
     steps: Array  # how often a row in one state is followed by a row in another, or the same
     novelty: Array  # the chance of a new cluster at a sequence's first row, and at a later one
+    most_rate: Array = np.ones(1)  # the prior's chance of a change, if the states must last
 
     def shares(self) -> Array:
         """Return each state's share of the rows that are in states."""
@@ -41,8 +53,12 @@ class States(NamedTuple):
         """Estimate the chance that a row's state differs from the last row's."""
         return (self.steps.sum() - np.trace(self.steps) + 0.5) / (self.steps.sum() + 1)
 
-    def markov(self) -> Markov:
-        """Turn the counts into chances, drawing them a little towards the states' shares."""
+    def rarity(self) -> float:
+        """Return the factor by which the prior holds changes to be rarer than they were."""
+        return min(self.most_rate[0] / self.change_rate(), 1.0)
+
+    def markov(self, unseen: float = 1.0) -> Markov:
+        """Turn the counts into chances, drawn a little towards the shares, or less by `unseen`."""
         count, shares, rate = len(self.steps), self.shares(), self.change_rate()
         others = shares * (1 - np.eye(count))
         others /= np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
@@ -50,12 +66,25 @@ class States(NamedTuple):
         # brief state keeps its own length, which a few long runs elsewhere would swamp.
         stays = np.diag(self.steps)
         own = (stays + 0.5) / np.maximum(self.steps.sum(axis=1) - stays, 1)
-        extra = others + np.diag(np.minimum(own, (1 - rate) / rate))
+        extra = unseen * others + np.diag(np.minimum(own, (1 - rate) / rate))
         steps = self.steps + max(count - 1, 1) / 2 * extra
         start = self.beginnings + count * shares
         return Markov(start / start.sum(), steps / steps.sum(axis=1, keepdims=True))
 
-    def table(self, rows: Any, atoms: Array) -> Array:
+    def hidden(self, rows: list[Any], atoms: Array) -> tuple[Markov, Array]:
+        """Return the model that reads some `series_rows`, and its table."""
+        # Where states must last, the prior also frowns on going back to one.
+        markov = self.markov(1.0 if self.most_rate[0] == 1 else self.sizes.sum() ** -0.5)
+        table, *entering = (self._table(x, atoms) for x in rows)
+        if (rarity := self.rarity()) < 1:
+            steps = rarity * markov.transitions + (1 - rarity) * np.eye(len(self.steps))
+            markov = markov._replace(transitions=steps)
+        if entering:
+            table = np.maximum(table, entering[0] - _MOST_ENTERING)
+            markov = markov._replace(entering=np.exp(entering[0] - table))
+        return markov, table
+
+    def _table(self, rows: Any, atoms: Array) -> Array:
         """Return each row's log density in each state, given an atom for each cluster."""
         count, weights = len(self.steps), self.sizes / self.sizes.sum()
         weights[:count] = weights[:count].sum()
@@ -66,7 +95,7 @@ class States(NamedTuple):
         """Keep these states in this order; the others become outliers."""
         order = np.append(states, np.setdiff1d(np.arange(len(self.sizes)), states))
         counts = (self.beginnings[states], self.steps[np.ix_(states, states)])
-        return States(self.stats[order], self.shared, self.sizes[order], *counts, self.novelty)
+        return States(self.stats[order], self.shared, self.sizes[order], *counts, *self[5:])
 
 
 def _count_steps(chain: BetaGOSChain, kept: Array) -> tuple[Array, Array]:
@@ -98,20 +127,24 @@ def find_states(chain: BetaGOSChain) -> Array:
     return steady if sizes[steady].sum() >= _STEADY_RUN * entries(steady).sum() else kept
 
 
-def tally(chain: BetaGOSChain, kept: Array) -> States:
+def tally(chain: "SegmenterChain", kept: Array) -> States:
     """Describe the chain's present draw, with the `kept` clusters as its states."""
     count, new = len(kept), chain.chance_of_new()
+    leave = Hyperparameters(chain.prior.values).leave
     return States(
         chain.slots.stats[:count],
         chain.model.shared.copy(),
         chain.slots.sizes[:count].astype(float),
         *_count_steps(chain, kept),
-        np.array([new, new * Hyperparameters(chain.prior.values).leave]),
+        np.array([new, new * leave]),
+        np.array([leave if chain.lasting else 1.0]),
     ).reorder(np.flatnonzero(kept))
 
 
 class SegmenterChain(BetaGOSChain):
     """A chain whose kept draws predict through their Markov summaries."""
+
+    lasting = False  # whether the prior holds changes to be rare, however many the rows show
 
     def predictive(self, rng: Rng) -> tuple[Array, ...]:
         """Return the fields of `States`."""

@@ -1,0 +1,1 @@
+"""Choosing the lags, trend and season of a series."""

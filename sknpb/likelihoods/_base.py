@@ -102,6 +102,7 @@ class Likelihood(BaseEstimator, ABC):
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
     _exact_predictive = True
     _expects_outliers = False
+    _is_rigid = False  # whether a cluster of real rows is denied some shapes of ellipse
     _reads_jumps = False  # whether the first row of a run has a law of its own
 
     _start: Any  # the first value of `shared`

@@ -110,7 +110,7 @@ def test_one_date_shows_no_step():
 
 
 @pytest.mark.parametrize("dates", [DAYS, DAYS.to_period(), DAYS.tz_localize("Asia/Tokyo")])
-def test_the_plot_has_dates(undated, dates):
+def test_the_plot_has_dates(undated, dates, figures):
     display = SegmentationDisplay.from_estimator(undated, pd.Series(VALUES, dates)[::-1])
     np.testing.assert_array_equal(display.ax_.lines[0].get_xdata(), DAYS)
     np.testing.assert_array_equal(display.values, VALUES)

@@ -128,7 +128,8 @@ def test_weights_within_groups(blobs):
     np.testing.assert_array_equal(model.labels_, y)
     shares = [np.average(y[groups == g], weights=weights[groups == g]) for g in (0, 1)]
     np.testing.assert_allclose(model.group_weights_[:, 1], shares, atol=0.04)
-    assert len(model.spike_proba_) == 100 and model.n_shared_pmf()[2:].sum() == pytest.approx(1)
+    assert len(model.spike_proba_) == 100
+    assert (model.n_shared_pmf().argmax(), model.n_shared_pmf().sum()) == (2, pytest.approx(1))
 
 
 def test_a_warm_start_goes_on_from_copies(blobs):

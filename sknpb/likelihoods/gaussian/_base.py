@@ -33,6 +33,10 @@ class EllipticalLikelihood(Likelihood):
     def _has_matrices(self) -> bool:
         return self._structure in ("full", "tied")
 
+    @property
+    def _is_rigid(self) -> bool:  # type: ignore[override]
+        return self._structure != "full"
+
     def _check_width(self, d: int) -> None:
         if self._has_matrices and d > _MOST_DENSE_COLUMNS:
             raise ValueError(

@@ -167,6 +167,7 @@ class Mixed(Likelihood):
         self._start = np.concatenate([likelihood._first_shared(None) for likelihood in likelihoods])
         self._exact_predictive = all(x._exact_predictive for x in likelihoods)
         self._expects_outliers = any(x._expects_outliers for x in likelihoods)
+        self._is_rigid = any(x._is_rigid for x in likelihoods)
         self._reads_jumps = any(x._reads_jumps for x in likelihoods)
 
     def _with_part(self, old: Likelihood, new: Likelihood) -> Likelihood:

@@ -92,7 +92,9 @@ def gather_evidence(
     columns = np.append(np.full(numbers.shape[1], -1), columns[marks])
     likeliest = gapless([joint.argmax(axis=1) for joint in joints])
     placed = None if weights is None else _weights_without_own_row(joints, weights)
-    return Evidence(gapless(sampled), likeliest, points, columns, shares, placed)
+    return Evidence(
+        gapless(sampled), likeliest, points, columns, shares, placed, likelihood._is_rigid
+    )
 
 
 def vote(chances: Array, labels: Array, shares: Array) -> Array:

@@ -103,6 +103,8 @@ class _Borders:
         sizes = self.sizes @ owned
         mixed, moved = (crossing(table @ owned, n_draws) for table, n_draws in self.tables)
         recurring = _recurs(self.tables[1][0] @ owned, self.tables[1][1])
+        # Components that cannot take a blob's shape slice it alike in every draw.
+        recurring &= not self.pieces.evidence.is_rigid
         # Any group can be split by a column of symbols, so one is no evidence of two clusters.
         deciding = _deciding_columns(
             owned.T @ self.sums / sizes[:, None], self.pieces.evidence.columns

@@ -36,6 +36,7 @@ class Evidence(NamedTuple):
     shares: Array  # how many training rows each stands for
     # If weights differ between rows: each row's, on all of `likeliest`'s components in turn.
     weights: Array | None = None
+    is_rigid: bool = False  # as in `Likelihood`
 
 
 def typical_size(sizes: Array) -> float:

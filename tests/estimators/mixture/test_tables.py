@@ -241,7 +241,7 @@ def test_latent_sticks_refuse_a_mixed_likelihood():
 
 
 @pytest.mark.usefixtures("figures")
-def test_plots_keep_names_and_symbols(model):
+def test_plots_keep_names_and_symbols(model, figures):
     frame = table()
     ax = ClusterDisplay.from_estimator(model, frame, features=["x", "colour"]).ax_
     assert [x.get_text() for x in ax.get_yticklabels()] == ["blue", "green", "red"]

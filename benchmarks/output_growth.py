@@ -14,7 +14,12 @@ PEERS = {"Switching mean": False, "Switching mean and variance": True}
 
 def peer_scores(growth: np.ndarray, n_fitted: int, variance: bool) -> np.ndarray:
     """Score the rows after the first `ORDER` by Hamilton's (1989) model, with two regimes."""
-    settings = {"k_regimes": 2, "order": ORDER, "switching_ar": False, "switching_variance": variance}
+    settings = {
+        "k_regimes": 2,
+        "order": ORDER,
+        "switching_ar": False,
+        "switching_variance": variance,
+    }
     np.random.seed(0)  # noqa: NPY002, since its search has no other seed
     fit = MarkovAutoregression(growth[:n_fitted], **settings).fit(search_reps=10, disp=False)
     return MarkovAutoregression(growth, **settings).loglikeobs(fit.params)

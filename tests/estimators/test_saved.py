@@ -26,6 +26,7 @@ FOLDER = Path(__file__).parents[1] / "saved"
 # Between them, they hold every kind of private state.
 SETTINGS = {
     "SpeciesSamplingMixture": {"prior": priors.PitmanYor(), "likelihood": "student-t"},
+    "BetaGOSSegmenter": {"lags": 1, "trend": True},
     "HSSMClusterer": {"spike": 0.2},
     "PSBPMixture": {"process": processes.GaussianProcess("matern", n_neighbors=4)},
     "LaSBPRegressor": {"process": processes.GaussianProcess(Matern(10.0))},

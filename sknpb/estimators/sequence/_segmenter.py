@@ -130,6 +130,7 @@ class BetaGOSSegmenter(BaseSegmenter):
     def _build_target(self, data: Series) -> BetaGOSTarget:
         self._algorithm = check_choice(self.algorithm, "algorithm", ALGORITHMS)
         n = len(data.first)
+        self._n_sequences = int(data.first.sum())
         prior = from_parameters(BetaGOS, self).set_params(**self._lasting_prior(n))._state(n)
         if chance := self._chance_of_change(n):
             Hyperparameters(prior.values).leave = chance
@@ -151,8 +152,9 @@ class BetaGOSSegmenter(BaseSegmenter):
             return {}
         found: dict[str, Any] = {"stickiness": 1 - max(chance, _RAREST_STATED)}
         # A change should open a new state, or brief ones would take turns at little cost.
+        # The start of a sequence need not, so the shorter they are, the weaker the demand.
         if is_auto(self.concentration) and self.concentration_prior is None:
-            found["concentration_prior"] = (2.0, 2 / n**2)
+            found["concentration_prior"] = (2.0, 2 * (self._n_sequences / n) ** 2)
         return found
 
     def _prior_parameters(self) -> dict[str, Any]:

@@ -145,6 +145,13 @@ def test_a_walk_with_drift_has_a_slope_and_a_widening_forecast():
     assert np.ptp([ahead.lower, ahead.upper], axis=0)[[0, -1], 0] == pytest.approx([3.3, 13.2], 0.2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_explosive_draws_do_not_swamp_the_mean(seed):
+    X = (SEASON[:60] + noise(0.7, 3, seed, 60))[:, None]
+    ahead = fit(X, {"lags": 1, "period": 12}).forecast(X, 200, coverage=0.5)
+    assert ((ahead.lower < ahead.mean) & (ahead.mean < ahead.upper)).all()
+
+
 def test_scores_are_normalised_and_read_no_later_row():
     model, X = fitted("level")
     gappy = X[:60].copy()
@@ -194,6 +201,13 @@ def test_lags_do_not_reach_across_sequences():
     assert (model.lags_, model.n_clusters_) == (1, 1)
     together = model.score_samples(X[:60], [30, 30])
     np.testing.assert_allclose(together[30:], model.score_samples(X[30:60]))
+
+
+def test_short_sequences_share_their_clusters():
+    X = np.concatenate([noise(0.9, seed=j, n=5) for j in range(100)])[:, None]
+    model = fit(X, lengths=[5] * 100)
+    assert (model.lags_, model.n_clusters_) == (1, 1)
+    assert model.posterior_.n_clusters.mean(axis=1).max() < 20  # a stuck chain has one each
 
 
 def test_samples_have_the_memory_and_the_season():

@@ -21,6 +21,8 @@ from ._lines import RunLines
 
 # A far forecast has fewer paths, to hold about this many numbers, but no fewer than this many.
 _MOST_NUMBERS, _FEWEST_PATHS = 2**23, 1000
+# A forecast's mean leaves out paths this many scales from the median: the data's, plus their own.
+_REACH = 10.0
 
 
 class DynamicReader(SeriesReader):
@@ -109,9 +111,7 @@ class DynamicReader(SeriesReader):
         paths[:, :, :n_past] = values[start:]
         for shocks, out in zip((noise, 0 * noise), paths, strict=True):
             run_forwards(laws, owners, terms, lags, shocks, out)
-        # A state from the prior may be explosive, and one such path would swamp the mean.
-        usual = (owners != len(laws.df) + FRESH).all(axis=1)
-        return paths[0, :, n_past:], paths[1, usual if usual.any() else ~usual, n_past:]
+        return paths[0, :, n_past:], paths[1, :, n_past:]
 
     def forecast(self, n_steps: int, coverage: float, future: Future) -> Bunch:
         """Return the mean and a central interval of each of the rows after the last."""
@@ -120,8 +120,11 @@ class DynamicReader(SeriesReader):
         parts = [
             self._paths_ahead(x, terms, 1 + total // len(self.draws)) for x in self._readings()
         ]
-        paths, steady = (self.part._decode(np.concatenate(x)) for x in zip(*parts, strict=True))
-        own = Bunch(**band(paths, coverage) | {"mean": steady.mean(axis=0)})
+        paths, steady = (np.concatenate(x) for x in zip(*parts, strict=True))
+        # Some drawn states are explosive, and one such path would swamp the mean.
+        low, middle, high = np.quantile(steady, [0.25, 0.5, 0.75], axis=0, method="lower")
+        mean = steady.mean(axis=0, where=np.abs(steady - middle) <= _REACH * (1 + high - low))
+        own = Bunch(**band(self.part._decode(paths), coverage) | {"mean": self.part._decode(mean)})
         return (
             own
             if self.alone

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import time
 import warnings
 from pathlib import Path
 
@@ -58,10 +59,12 @@ def marked(folder: Path) -> None:
     print()
 
 
-def simulate(seed: int, memory: float, rise: float, height: float, df: float) -> np.ndarray:
-    rng, times = np.random.default_rng(seed), np.arange(300)
-    noise = lfilter([1], [1, -memory], rng.standard_t(df, 400))[100:]
-    return (noise + rise * times / 300 + height * rng.normal(size=12)[times % 12])[:, None]
+def simulate(
+    seed: int, memory: float, rise: float, height: float, df: float, n: int = 300
+) -> np.ndarray:
+    rng, times = np.random.default_rng(seed), np.arange(n)
+    noise = lfilter([1], [1, -memory], rng.standard_t(df, n + 100))[100:]
+    return (noise + rise * times / n + height * rng.normal(size=12)[times % 12])[:, None]
 
 
 def steady(count: int) -> None:
@@ -70,6 +73,21 @@ def steady(count: int) -> None:
     for name, law in STEADY.items():
         results = Parallel(2)(delayed(find_changes)(simulate(seed, *law)) for seed in range(count))
         print_line(name, *np.sum([[not x for x in found[:3]] for found in results], axis=0))
+    print()
+
+
+def timing() -> None:
+    print_line("1,000 rows", "Seconds", "Over the flat model's")
+    print("|---" * 3 + "|")
+    warnings.simplefilter("ignore")
+    for name, law in STEADY.items():
+        X, seconds = simulate(0, *law, n=1000) + 5 * (np.arange(1000)[:, None] >= 400), []
+        for likelihood in ("auto", "student-t"):
+            BetaGOSSegmenter(likelihood=likelihood, n_warmup=2, n_draws=2).fit(X)  # compiles
+            start = time.perf_counter()
+            BetaGOSSegmenter(likelihood=likelihood, random_state=0).fit(X)
+            seconds.append(time.perf_counter() - start)
+        print_line(name, f"{seconds[0]:.1f}", f"{seconds[0] / seconds[1]:.2f}")
 
 
 def main() -> None:
@@ -81,6 +99,7 @@ def main() -> None:
         marked(folder)
     if arguments.series:
         steady(arguments.series)
+    timing()
 
 
 if __name__ == "__main__":

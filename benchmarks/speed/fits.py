@@ -138,5 +138,5 @@ def _fit_sparse(likelihood: str) -> Line:
 
 def sparse() -> Iterator[Line]:
     """20,000 documents of 20,000 words, from ten topics. k-means is told that number."""
-    for likelihood in ("multinomial", "poisson", "negative-binomial"):
+    for likelihood in ("multinomial", "poisson"):
         yield in_new_process(_fit_sparse, likelihood)

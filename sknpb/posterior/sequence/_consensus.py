@@ -22,7 +22,6 @@ from ._states import SegmenterChain, States, atoms_of, decode, find_states, seri
 _TRIES = 3
 # The prior lets states share most of their shape, so BIC counts this many parameters at most.
 _MOST_PENALISED = 4
-_PENALISED_IF_LASTING = 1.5
 # Rounding can leave a wild row far from even its own cluster, and its score would swamp the sum.
 _LEAST_SCORE = -1e6
 
@@ -54,9 +53,9 @@ def _log_likelihood(chain: SegmenterChain, rows: Any, states: States) -> float:
 def state_penalty(chain: SegmenterChain) -> float:
     """Return what a state must add to the log likelihood: more than fitting noise would."""
     size = chain.likelihood._n_parameters()
-    if chain.lasting:  # the price of a change then does most of this work
-        return 0.5 * (size + _PENALISED_IF_LASTING * math.log(chain.n))
-    return 0.5 * (size + (min(size, _MOST_PENALISED) + 2) * math.log(chain.n))
+    # Where states must last, the price of a change does the work of BIC's own term.
+    counted = 0 if chain.lasting else min(size, _MOST_PENALISED)
+    return 0.5 * (size + (counted + 2) * math.log(chain.n))
 
 
 def _pool(values: Array, a: int, b: int) -> Array:

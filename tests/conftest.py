@@ -6,6 +6,32 @@ import pytest
 # Test workers inherit this. Their BLAS threads would only spin against each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+# Parts of the names of tests that run long chains, start processes or compile a pairing of their
+# own. The README's command leaves them to `.ci/run`, so as to stay under ten minutes.
+SLOW = (
+    "geweke",
+    "copy_number",
+    "test_docs.py::test_pages",
+    "test_cache.py",
+    "test_jit.py",
+    "test_parallel.py",
+    "test_misfit.py",
+    "test_a_fresh_process",
+    "test_awkward_rows",
+    "test_coclustering_of_interleaved",
+    "test_criteria_and_factors",
+    "test_enumeration.py::test_likelihoods",
+    "test_exposure_as_a_keyword",
+    "test_hssm.py::test_topics",
+    "test_routed_groups",
+    "test_score_is_the_ratio",
+)
+
+
+def pytest_itemcollected(item):
+    if any(part in item.nodeid for part in SLOW) and not item.get_closest_marker("exhaustive"):
+        item.add_marker("slow")
+
 
 def pytest_addoption(parser):
     parser.addoption("--share", metavar="K/N", help="keep every Nth selected test, from the Kth")

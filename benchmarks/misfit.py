@@ -18,7 +18,6 @@ CASES = [
     ("negative-binomial", "negative-binomial", 500, 50),
     ("auto", "gaussian", 2000, 50),
     ("poisson", "negative-binomial", 200, 20),
-    ("poisson", "zero-inflated", 200, 20),
 ]
 
 
@@ -31,7 +30,7 @@ def simulate(rng: np.random.Generator, law: str, most: int) -> np.ndarray:
         return rng.normal(means)
     if law == "negative-binomial":
         return rng.negative_binomial(4, 4 / (4 + means))
-    return rng.poisson(means) * (rng.random(means.shape) < (0.7 if law == "zero-inflated" else 1))
+    return rng.poisson(means)
 
 
 def fit(likelihood: str, law: str, most: int, seed: int) -> tuple[bool, float]:

@@ -20,8 +20,8 @@ def peer_scores(growth: np.ndarray, n_fitted: int, variance: bool) -> np.ndarray
         "switching_ar": False,
         "switching_variance": variance,
     }
-    np.random.seed(0)  # noqa: NPY002, since its search has no other seed
-    fit = MarkovAutoregression(growth[:n_fitted], **settings).fit(search_reps=10, disp=False)
+    model = MarkovAutoregression(growth[:n_fitted], **settings)
+    fit = max((model.fit(search_reps=10, rng=seed) for seed in range(5)), key=lambda x: x.llf)
     return MarkovAutoregression(growth, **settings).loglikeobs(fit.params)
 
 

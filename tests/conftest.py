@@ -15,6 +15,7 @@ SLOW = (
     "test_cache.py",
     "test_jit.py",
     "test_parallel.py",
+    "test_markov_chains.py",
     "test_misfit.py",
     "test_a_fresh_process",
     "test_awkward_rows",

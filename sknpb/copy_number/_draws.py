@@ -13,8 +13,8 @@ from ..numerics._types import Array
 from ..posterior._diagnostics import r_hat
 from ..posterior._partition import search_partition
 from ..priors.beta_gos._kernels import GOSState
-from ..samplers.beta_gos._chain import Series
 from ..samplers.beta_gos._waves import WavyChain
+from ..samplers.common._series import Series
 
 _FEWEST_PATHS, _MOST_PATHS = 128, 1024
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._labels import number_groups
 from ..likelihoods._base import Data
 from ..numerics._types import Array
-from ..samplers.beta_gos._chain import Series
+from ..samplers.common._series import Series
 from ._clock import days_of
 from ._dates import time_order
 

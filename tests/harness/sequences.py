@@ -9,7 +9,8 @@ from scipy.special import betaln, softmax
 
 from sknpb.likelihoods._base import Data
 from sknpb.priors import BetaGOS
-from sknpb.samplers.beta_gos._chain import BetaGOSChain, Series
+from sknpb.samplers.beta_gos._chain import BetaGOSChain
+from sknpb.samplers.common._series import Series
 
 from .enumeration import partitions
 from .generative import SIMULATORS, MixtureCase, N

@@ -20,7 +20,7 @@ from ...posterior.sequence._predictor import SequencePredictor
 from ...posterior.sequence._reader import Future
 from ...posterior.sequence._states import States, atoms_of
 from ...posterior.sequence.dynamics._predictor import DynamicPredictor
-from ...samplers.beta_gos._chain import Series
+from ...samplers.common._series import Series
 from .._base import Structure
 from .._keywords import takes_structure
 from ._series import SeriesEstimator

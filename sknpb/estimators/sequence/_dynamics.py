@@ -16,7 +16,7 @@ from ...likelihoods._base import Likelihood
 from ...likelihoods.gaussian._gaussian import Gaussian
 from ...likelihoods.linear._series import SeriesRegression
 from ...numerics._types import Array
-from ...samplers.beta_gos._chain import Series
+from ...samplers.common._series import Series
 
 _FLAT = Request(0, False, 0)
 _FLAT_PRIORS = (

@@ -10,7 +10,7 @@ from ...numerics._types import Seed
 from ...posterior.sequence._consensus import name_states
 from ...priors.beta_gos._beta_gos import BetaGOS, Schedule
 from ...priors.beta_gos._kernels import Hyperparameters
-from ...samplers.beta_gos._chain import Series
+from ...samplers.common._series import Series
 from .._docs import with_shared_docs
 from ._base import ALGORITHMS, BaseSegmenter
 

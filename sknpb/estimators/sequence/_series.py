@@ -27,7 +27,7 @@ from ...inputs._structure import (
 from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array, Rng
 from ...posterior.sequence._predictor import SequencePredictor
-from ...samplers.beta_gos._chain import Series
+from ...samplers.common._series import Series
 from .._base import BaseChainEstimator, Structure
 from .._docs import EXPOSURE, FUTURE_EXPOSURE
 from ._dynamics import StateDynamics, propose_dynamics, read_request

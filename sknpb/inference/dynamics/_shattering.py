@@ -10,7 +10,7 @@ from ...inputs._design import Record, lagged
 from ...likelihoods._base import Likelihood
 from ...likelihoods.gaussian._base import EllipticalLikelihood
 from ...numerics._types import Array
-from ...samplers.beta_gos._chain import Series
+from ...samplers.common._series import Series
 from ._choice import Request, choose_dynamics, most_lags
 
 _MANY_CHANGES, _MOST_COLUMNS = 5, 4

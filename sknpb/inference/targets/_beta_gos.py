@@ -12,8 +12,9 @@ from ...numerics._types import Array, Rng
 from ...posterior.sequence._consensus import merge_states, state_penalty
 from ...posterior.sequence._states import SegmenterChain, series_rows, tally
 from ...priors.beta_gos._kernels import GOSState
-from ...samplers.beta_gos._chain import BetaGOSChain, Series
+from ...samplers.beta_gos._chain import BetaGOSChain
 from ...samplers.beta_gos._cuts import cut_rows
+from ...samplers.common._series import Series
 from .._chains import Monitor, warm_up
 from .._run_length import RunSchedule
 from ..dynamics._partitions import cut_regression

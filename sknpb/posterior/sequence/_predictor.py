@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...numerics._types import Array, Rng
-from ...samplers.beta_gos._chain import Series
+from ...samplers.common._series import Series
 from .._predictor import Predictor
 from ._markov import Markov, draw_path, filter_rows, log_joint
 from ._reader import SeriesReader

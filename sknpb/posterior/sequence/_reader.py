@@ -13,8 +13,8 @@ from sklearn.utils import Bunch
 from ...likelihoods._base import Data, Likelihood
 from ...likelihoods._mixture import mixture_log_density
 from ...numerics._types import Array, Rng
-from ...samplers.beta_gos._chain import Series
 from ...samplers.common._atoms import draw_atoms, summarise_atoms
+from ...samplers.common._series import Series
 from .._bands import band, join_bands, pick
 from ._markov import Markov, draw_path, smooth_rows
 from ._novelty import FRESH, ONGOING, add_runs, filter_with_novelty

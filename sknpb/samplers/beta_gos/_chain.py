@@ -1,18 +1,19 @@
 """One Markov chain for the Beta-GOS model."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._labels import number_by_size
-from ...likelihoods._base import Data, Likelihood
+from ...likelihoods._base import Likelihood
 from ...numerics._types import Array, Rng
 from ...priors.beta_gos import _kernels as urn
 from ...priors.beta_gos._beta_gos import mean_passing
 from ...priors.beta_gos._kernels import GOSState, Hyperparameters, Hyperpriors
 from ..common._chain import AtomChain
 from ..common._records import PRIOR_VALUES, new_progress
+from ..common._series import Series
 from ._state import draw_links, enlarge, find_blocks, make_path, make_slots
 from ._sweep import GOSMoves, Sampler, run_sweeps
 
@@ -20,23 +21,6 @@ from ._sweep import GOSMoves, Sampler, run_sweeps
 _BURN_IN = 6
 _NO_MOVES = GOSMoves(False, False, 0, 0, False)
 _NAMES = ("concentration", "reinforcement", "stickiness")
-
-
-class Series(NamedTuple):
-    """Encoded rows, with the sequences end to end."""
-
-    data: Data
-    first: Array  # whether each row begins a sequence
-    places: Array | None = None  # where each of the user's rows is, if they were reordered
-    times: Array | None = None  # in steps, if the states have dynamics
-
-    def as_given(self, values: Array) -> Array:
-        """Put values for the rows back in the user's order."""
-        return values if self.places is None else values[self.places]
-
-    def in_sequence(self, values: Array) -> Array:
-        """Invert `as_given`."""
-        return values if self.places is None else values[np.argsort(self.places)]
 
 
 class BetaGOSChain(AtomChain):

@@ -18,7 +18,8 @@ from ...numerics._slice import log_target, slice_sample
 from ...numerics._special import multiply_safely, softplus
 from ...numerics._types import Array, Rng
 from ...priors.beta_gos._kernels import GOSState
-from ._chain import BetaGOSChain, Series
+from ..common._series import Series
+from ._chain import BetaGOSChain
 
 # The wave's standard deviation is exponential with this mean, in units of the data's scale.
 MEAN_HEIGHT = 0.25

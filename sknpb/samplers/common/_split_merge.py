@@ -42,7 +42,7 @@ def _empty_evidence(model: Any, clusters: Clusters) -> float:
 
 
 @kernel
-def _log_pick_odds(merged_count: int, first: int, second: int) -> float:
+def log_pick_odds(merged_count: int, first: int, second: int) -> float:
     """Return the log chance of trying to merge clusters of these sizes, over that of the split."""
     # A split picks one cluster and two anchors in it; a merge two clusters and one in each.
     a, b = float(first), float(second)
@@ -67,7 +67,7 @@ def log_split_odds(
     """
     total = _score(model, discount, first, units[0]) + _score(model, discount, second, units[1])
     total -= _joint_score(model, discount, clusters, first, second, units[0] + units[1])
-    return total - _empty_evidence(model, clusters) + _log_pick_odds(merged_count, *sizes)
+    return total - _empty_evidence(model, clusters) + log_pick_odds(merged_count, *sizes)
 
 
 @kernel
@@ -185,7 +185,7 @@ def _try_merge(
     b = (a + 1 + draw_index(rng, count - 1)) % count
     if rng.random() * (sizes[a] + sizes[b]) > reach:
         return
-    odds = log_common + _log_pick_odds(count - 1, sizes[a], sizes[b])
+    odds = log_common + log_pick_odds(count - 1, sizes[a], sizes[b])
     odds -= _joint_score(model, discount, clusters, stats[a], stats[b], sizes[a] + sizes[b])
     for k in (a, b):
         if np.isnan(clusters.scores[k]):

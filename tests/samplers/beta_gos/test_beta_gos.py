@@ -5,8 +5,9 @@ import pytest
 
 from sknpb.priors import BetaGOS
 from sknpb.priors.beta_gos._kernels import list_events, log_links, make_counts
-from sknpb.samplers.beta_gos._chain import BetaGOSChain, Series
+from sknpb.samplers.beta_gos._chain import BetaGOSChain
 from sknpb.samplers.beta_gos._sweep import GOSMoves
+from sknpb.samplers.common._series import Series
 from tests.harness import enumeration as exact
 from tests.harness import exhaustive, sequences, usually
 from tests.harness.geweke import assert_geweke

@@ -13,8 +13,9 @@ from sknpb.likelihoods import Categorical, Gaussian, Mixed, StudentT
 from sknpb.likelihoods._base import Data
 from sknpb.likelihoods.linear._series import SeriesRegression
 from sknpb.priors import BetaGOS
-from sknpb.samplers.beta_gos._chain import BetaGOSChain, Series
+from sknpb.samplers.beta_gos._chain import BetaGOSChain
 from sknpb.samplers.beta_gos._sweep import GOSMoves
+from sknpb.samplers.common._series import Series
 from tests.harness import enumeration as exact
 from tests.harness import generative, sequences, usually
 from tests.harness.geweke import assert_geweke

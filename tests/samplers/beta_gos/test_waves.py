@@ -8,8 +8,8 @@ from scipy.special import expit, logsumexp, softmax
 from sknpb.likelihoods import GaussianLocation, StudentT
 from sknpb.likelihoods._base import Data
 from sknpb.priors import BetaGOS
-from sknpb.samplers.beta_gos._chain import Series
 from sknpb.samplers.beta_gos._waves import CORRELATIONS, MEAN_HEIGHT, WavyChain
+from sknpb.samplers.common._series import Series
 from tests.harness import enumeration as exact
 from tests.harness import sequences
 from tests.harness.geweke import assert_geweke

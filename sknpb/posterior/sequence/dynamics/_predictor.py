@@ -6,7 +6,7 @@ import numpy as np
 
 from ....inputs._design import Design
 from ....numerics._types import Array, Rng
-from ....samplers.beta_gos._chain import Series
+from ....samplers.common._series import Series
 from .._predictor import SequencePredictor
 from .._states import States
 from ._laws import draw_noise, run_forwards

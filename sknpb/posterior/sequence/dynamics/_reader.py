@@ -10,7 +10,7 @@ from ....inputs._design import Design, Record
 from ....likelihoods._base import Likelihood
 from ....likelihoods.linear._series import regression_of
 from ....numerics._types import Array, Rng
-from ....samplers.beta_gos._chain import Series
+from ....samplers.common._series import Series
 from ..._bands import band, join_bands, pick
 from .._novelty import FRESH, ONGOING
 from .._reader import CHUNK, SIMULATIONS, Future, Reading, SeriesReader

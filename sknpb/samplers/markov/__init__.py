@@ -1,0 +1,1 @@
+"""The samplers of the infinite hidden Markov model."""

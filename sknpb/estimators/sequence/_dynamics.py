@@ -122,7 +122,7 @@ class StateDynamics(NamedTuple):
                     slice(start, min(stop, start + _OPENING_ROWS)),
                     (history.times[-1] + 1, 0),
                 )
-                head = Series(series.data.take(own), series.first[own])
+                head = series.take(own)
                 fits = [
                     fit(self.with_covariates(head, times[own] + x, inputs[own])) for x in shifts
                 ]

@@ -14,7 +14,6 @@ from ...posterior.sequence._states import SegmenterChain, series_rows, tally
 from ...priors.beta_gos._kernels import GOSState
 from ...samplers.beta_gos._chain import BetaGOSChain
 from ...samplers.beta_gos._cuts import cut_rows
-from ...samplers.common._series import Series
 from .._chains import Monitor, warm_up
 from .._run_length import RunSchedule
 from ..dynamics._partitions import cut_regression
@@ -133,8 +132,7 @@ class BetaGOSTarget(Target):
         rows = (pieces[:, None] * _PILOT_ROWS + np.arange(_PILOT_ROWS)).ravel()
         schedules = {name: getattr(prior, name)[: len(rows)] for name in prior._fields[-2:]}
         first = series.first[rows] | (rows % _PILOT_ROWS == 0)
-        times = None if series.times is None else series.times[rows]
-        sample = Series(series.data.take(rows), first, None, times)
+        sample = series.take(rows)._replace(first=first)
         return dataclasses.replace(self, prior=prior._replace(**schedules), data=sample)
 
     def trial(self) -> tuple[float, float]:

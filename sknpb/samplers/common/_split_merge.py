@@ -25,18 +25,25 @@ def _score(model: Any, discount: float, stat: Array, units: int) -> float:
     return log_evidence(model, stat) + log_rising(1 - discount, units - 1.0)
 
 
+@inline
+def join_stats(first: Array, second: Array, merged: Array) -> None:
+    """Write the stat of two clusters together."""
+    for j in range(len(merged)):
+        merged[j] = first[j] + second[j]
+
+
 @kernel
 def _joint_score(
     model: Any, discount: float, clusters: Clusters, first: Array, second: Array, units: int
 ) -> float:
     merged = clusters.spare_stats[2]
-    for j in range(len(merged)):
-        merged[j] = first[j] + second[j]
+    join_stats(first, second, merged)
     return _score(model, discount, merged, units)
 
 
 @kernel
-def _empty_evidence(model: Any, clusters: Clusters) -> float:
+def empty_evidence(model: Any, clusters: Clusters) -> float:
+    """Return the log evidence of no rows, which each cluster's includes."""
     la.fill(clusters.spare_stats[3], 0.0)
     return log_evidence(model, clusters.spare_stats[3])
 
@@ -67,7 +74,7 @@ def log_split_odds(
     """
     total = _score(model, discount, first, units[0]) + _score(model, discount, second, units[1])
     total -= _joint_score(model, discount, clusters, first, second, units[0] + units[1])
-    return total - _empty_evidence(model, clusters) + log_pick_odds(merged_count, *sizes)
+    return total - empty_evidence(model, clusters) + log_pick_odds(merged_count, *sizes)
 
 
 @kernel
@@ -149,6 +156,27 @@ def _allocate(
 
 
 @kernel
+def make_split(clusters: Clusters, k: int, size: int, moved: int) -> None:
+    """Of `size` listed rows of cluster k, give the `moved` on side 1 a new cluster."""
+    new = open_cluster(clusters)
+    for place in range(size):
+        if clusters.sides[place]:
+            clusters.labels[clusters.order[place]] = new
+    clusters.sizes[k], clusters.sizes[new] = clusters.sizes[k] - moved, moved
+    la.copy(clusters.spare_stats[0], clusters.stats[k])
+    la.copy(clusters.spare_stats[1], clusters.stats[new])
+
+
+@kernel
+def make_merge(clusters: Clusters, a: int, b: int) -> None:
+    """Give cluster b's rows to a. The last cluster takes b's label."""
+    relabel(clusters.labels, b, a)
+    clusters.sizes[a] += clusters.sizes[b]
+    la.add_scaled(clusters.stats[b], 1.0, clusters.stats[a], clusters.stats.shape[1])
+    close_cluster(clusters, b)
+
+
+@kernel
 def _try_split(
     rng: Rng, model: Any, clusters: Clusters, discount: float, log_new: float, reach: float
 ) -> None:
@@ -161,13 +189,7 @@ def _try_split(
     sizes = (size - moved, moved)
     odds = log_split_odds(model, discount, clusters, count, parts[0], parts[1], sizes, sizes)
     if draw_log_uniform(rng) < log_new + odds - log_chance:
-        new = open_cluster(clusters)
-        for place in range(size):
-            if clusters.sides[place]:
-                clusters.labels[clusters.order[place]] = new
-        clusters.sizes[k], clusters.sizes[new] = size - moved, moved
-        la.copy(parts[0], clusters.stats[k])
-        la.copy(parts[1], clusters.stats[new])
+        make_split(clusters, k, size, moved)
 
 
 @kernel
@@ -196,10 +218,7 @@ def _try_merge(
         return
     size = shuffle_members(rng, clusters, a, b)
     if _allocate(rng, model, clusters, size, discount, b, least)[0] > least:
-        relabel(clusters.labels, b, a)
-        sizes[a] = size
-        la.add_scaled(stats[b], 1.0, stats[a], stats.shape[1])
-        close_cluster(clusters, b)
+        make_merge(clusters, a, b)
 
 
 @kernel
@@ -221,7 +240,7 @@ def split_merge(
             count = clusters.used[0]
             log_new = log_new_weight(prior, n, count, min(n, clusters.limit))
             log_common = log_new_weight(prior, n, count - 1, clusters.limit) if count > 1 else 0.0
-            log_common -= _empty_evidence(model, clusters)
+            log_common -= empty_evidence(model, clusters)
             la.fill(clusters.scores[:count], np.nan)
         if rng.random() < SPLIT_SHARE:
             _try_split(rng, model, clusters, discount, log_new, reach)

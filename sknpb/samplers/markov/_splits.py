@@ -16,8 +16,15 @@ from ...numerics._jit import inline, kernel
 from ...numerics._random import draw_index, draw_log_gamma, draw_log_uniform
 from ...numerics._special import log_add, multiply_safely
 from ...numerics._types import Array, Rng
-from ..common._clusters import Clusters, close_cluster, open_cluster, relabel
-from ..common._split_merge import SPLIT_SHARE, log_pick_odds
+from ..common._clusters import Clusters
+from ..common._split_merge import (
+    SPLIT_SHARE,
+    empty_evidence,
+    join_stats,
+    log_pick_odds,
+    make_merge,
+    make_split,
+)
 from ._paths import HELD, Paths
 from ._steps import (
     START,
@@ -103,13 +110,8 @@ def _between(counts: Array, pooled: float, stay: float, j: int, k: int) -> float
 @kernel
 def _deal_batch(rng: Rng, model: Any, sampler: Sampler, deal: _Deal, begin: int, end: int) -> float:
     """Set the ``sides`` of some listed rows; return the log probability of that."""
-    clusters, first, counts, a, b = (
-        sampler.clusters,
-        sampler.paths.first,
-        sampler.dealt,
-        deal.a,
-        deal.b,
-    )
+    clusters, first, counts = sampler.clusters, sampler.paths.first, sampler.dealt
+    a, b = deal.a, deal.b
     labels, stats, caches = clusters.labels, clusters.spare_stats, clusters.spare_caches
     unit = _POOLED_STEPS / max(deal.pooled[-1], 1.0)
     odds = Hyper(sampler.prior.values).odds
@@ -144,7 +146,7 @@ def _deal_batch(rng: Rng, model: Any, sampler: Sampler, deal: _Deal, begin: int,
     for place in range(end - 1, begin - 1, -1):
         i, zero, one = clusters.order[place], zeros[place - begin], ones[place - begin]
         k = _after(labels, first, i)
-        if place + 1 < end and (either(k, a, b)):
+        if place + 1 < end and either(k, a, b):
             zero, one = zero * (ab if side else aa), one * (bb if side else ba)
         side = labels[i] == b if deal.is_given else rng.random() * (zero + one) < one
         clusters.sides[place] = side
@@ -225,10 +227,9 @@ def _log_split_odds(
     total = log_weights_ratio(prior.top, split, count, a, b)
     total += log_steps(prior.values, split, count + 1, a, b)
     total -= log_steps(prior.values, merged, count + 1, a, b)
-    for j in range(stats.shape[1]):
-        stats[2, j], stats[3, j] = stats[0, j] + stats[1, j], 0.0
-    for j in range(4):
-        total += log_evidence(model, stats[j]) * (1 if j < 2 else -1)
+    join_stats(stats[0], stats[1], stats[2])
+    total += log_evidence(model, stats[0]) + log_evidence(model, stats[1])
+    total -= log_evidence(model, stats[2]) + empty_evidence(model, sampler.clusters)
     shapes = 0.0
     for k in (a, b):  # the beta law from which the shares of the weight are proposed
         shape = _n_sources(split.counts, k)
@@ -290,13 +291,7 @@ def _try_split(rng: Rng, model: Any, sampler: Sampler, lone: bool, reach: float)
     odds += _log_choice_odds(clusters, b, clusters.sizes[a] - moved, moved, lone)
     odds += _log_split_odds(model, sampler, now, trial, a, b, b)
     if draw_log_uniform(rng) < odds and accept_tables(rng, sampler.prior, now, trial, b + 1):
-        open_cluster(clusters)
-        for place in range(size):
-            if clusters.sides[place]:
-                clusters.labels[clusters.order[place]] = b
-        clusters.sizes[a], clusters.sizes[b] = clusters.sizes[a] - moved, moved
-        la.copy(clusters.spare_stats[0], clusters.stats[a])
-        la.copy(clusters.spare_stats[1], clusters.stats[b])
+        make_split(clusters, a, size, moved)
 
 
 @kernel
@@ -326,10 +321,7 @@ def _try_merge(rng: Rng, model: Any, sampler: Sampler, lone: bool, reach: float)
         if not _deal(rng, model, sampler, deal, size, least) > least:
             return
     if accept_tables(rng, sampler.prior, now, trial, count + 1):
-        relabel(clusters.labels, b, a)
-        sizes[a] += sizes[b]
-        la.add_scaled(clusters.stats[b], 1.0, clusters.stats[a], clusters.stats.shape[1])
-        close_cluster(clusters, b)
+        make_merge(clusters, a, b)
         if b < count:
             move_state(now, count, b)
             now.log_weights[b], now.tables[b] = now.log_weights[count], now.tables[count]

@@ -38,8 +38,7 @@ def _redraw_path(rng: Rng, model: Any, sampler: Sampler, stretch: int) -> float:
     count, labels = clusters.used[0], clusters.labels
     draw_chances(rng, values, sampler.now, count, sampler.chances[0], clusters.weights)
     pin_states(rng, paths, labels)
-    for i in range(len(labels)):
-        sampler.spare[i] = labels[i]
+    la.copy(labels, sampler.spare)
     fit, begin, end = 0.0, 0, first_stop(rng, len(labels), stretch)
     while begin < len(labels):
         fit += draw_stretch(rng, model.rows, clusters, paths, sampler.chances, begin, end)
@@ -48,8 +47,7 @@ def _redraw_path(rng: Rng, model: Any, sampler: Sampler, stretch: int) -> float:
     copy_steps(sampler.now, sampler.trial)
     count_steps(labels, paths.first, sampler.trial.counts)
     if not accept_tables(rng, sampler.prior, sampler.now, sampler.trial, count):
-        for i in range(len(labels)):
-            labels[i] = sampler.spare[i]
+        la.copy(sampler.spare[: len(labels)], labels)
     return fit
 
 

@@ -62,7 +62,7 @@ class MarkovChain(AtomChain):
         self.clusters = make_clusters(self.model, labels, self.limit, room)
         room = len(self.clusters.sizes)
         self.steps, paths = make_steps(room), make_paths(self.series.first, self.series.known, room)
-        chances, spare = aligned_zeros(room + 1, padded(room))[None], np.zeros(self.n + 1, np.int32)
+        chances, spare = aligned_zeros(room + 1, padded(room))[None], np.zeros(self.n, np.int32)
         scratch = make_steps(room), self.steps.counts.copy(), chances, spare
         self.sampler = Sampler(self.prior, self.clusters, paths, self.steps, *scratch)
 

@@ -12,7 +12,7 @@ from ...numerics._types import Array, Rng
 from ..common._atoms import draw_atoms, draw_parameters
 from ..common._chain import BURN_IN, AtomChain
 from ..common._clusters import Clusters, make_clusters, recount
-from ..common._records import check_finite
+from ..common._records import LOG_LIKELIHOOD, PRIOR_VALUES, check_finite, record_values
 from ..common._series import Series
 from ._chain import lawful_labels
 from ._paths import LEAST_CHANCE, Paths, draw_stretch, first_stop, make_paths
@@ -162,15 +162,14 @@ class DrivenChain(AtomChain):
         self.variances[1:] = 1 / rng.gamma(_SLOPE_PRIOR[0] + len(sticks) / 2, 1 / rates)
 
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
-        record, labels = self._blank_records(n_sweeps, keep_labels, 3)
+        record, labels = self._blank_records(n_sweeps, keep_labels, PRIOR_VALUES + 1)
         for sweep in range(n_sweeps):
-            fit = self._redraw_path()
+            record[sweep, LOG_LIKELIHOOD] = self._redraw_path()
             self._update_atoms()
             self._update_sticks()
             self._update_hyperparameters()
             seen = np.flatnonzero(self.clusters.sizes[: self.limit])
-            record[sweep, :3] = len(seen), fit, seen[-1] + 1
-            record[sweep, 3:] = self.model.shared[: record.shape[1] - 3]
+            record_values(record[sweep], len(seen), seen[-1:] + 1.0, self.model.shared)
             if keep_labels:
                 labels[sweep] = np.searchsorted(seen, self.clusters.labels)
         return self._name_traces(record, {"n_levels": 0}, 1), self.series.as_given(labels.T).T

@@ -47,7 +47,7 @@ def _redraw_path(rng: Rng, model: Any, sampler: Sampler, stretch: int) -> float:
     copy_steps(sampler.now, sampler.trial)
     count_steps(labels, paths.first, sampler.trial.counts)
     if not accept_tables(rng, sampler.prior, sampler.now, sampler.trial, count):
-        la.copy(sampler.spare[: len(labels)], labels)
+        la.copy(sampler.spare, labels)
     return fit
 
 

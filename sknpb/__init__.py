@@ -13,6 +13,8 @@ from .estimators.mixture._gnbp import GNBPMixture
 from .estimators.mixture._species import SpeciesSamplingMixture
 from .estimators.probit._mixture import PSBPMixture
 from .estimators.probit._regressor import PSBPRegressor
+from .estimators.sequence._hmm import InfiniteHMM
+from .estimators.sequence._online import OnlineFilter
 from .estimators.sequence._segmenter import BetaGOSSegmenter
 
 __version__ = "0.1.0"
@@ -21,9 +23,11 @@ __all__ = [
     "BetaGOSSegmenter",
     "GNBPMixture",
     "HSSMClusterer",
+    "InfiniteHMM",
     "LaSBPMixture",
     "LaSBPRegressor",
     "MisfitWarning",
+    "OnlineFilter",
     "PSBPMixture",
     "PSBPRegressor",
     "SpeciesSamplingMixture",

@@ -1,5 +1,6 @@
-"""The papers' simulated data."""
+"""Simulated data, most of it from the papers."""
 
+from bisect import bisect
 from itertools import accumulate
 
 import numpy as np
@@ -14,6 +15,7 @@ __all__ = [
     "make_beta_gos",
     "make_copy_number",
     "make_grouped_mixture",
+    "make_hmm",
     "make_normal_mixture",
     "make_semi_markov",
 ]
@@ -24,7 +26,7 @@ _LEVEL_SPREAD = 10.0
 
 def _emit(rng: Rng, labels: Array, levels: Array, noise: float) -> tuple[Array, Array]:
     noise = check_number(noise, "noise", closed=True)
-    return rng.normal(levels[labels], noise)[:, None], labels
+    return rng.normal(levels[labels], noise).reshape(len(labels), -1), labels
 
 
 def make_beta_gos(
@@ -131,6 +133,52 @@ def make_semi_markov(
     ends = np.cumsum(np.maximum(rng.poisson(rates), 1))
     states = (rng.integers(len(means)) + np.cumsum(rng.integers(1, len(means), n))) % len(means)
     return _emit(rng, states[np.searchsorted(ends, np.arange(n), "right")], means, noise)
+
+
+def make_hmm(
+    n_samples: int,
+    transmat: ArrayLike,
+    means: ArrayLike,
+    *,
+    noise: float = 1.0,
+    random_state: Seed = None,
+) -> tuple[Array, Array]:
+    """Draw a sequence from a hidden Markov model with normal noise. Any state may begin it.
+
+    Parameters
+    ----------
+    n_samples : int
+        Number of rows.
+    transmat : array-like of shape (n_states, n_states)
+        The chance of a step from each state into each.
+    means : array-like of shape (n_states,) or (n_states, n_features)
+        The states' means.
+    noise : float, default=1.0
+        Standard deviation of each cell about its mean.
+    random_state : int, RandomState or Generator, default=None
+        Source of randomness.
+
+    Returns
+    -------
+    X : ndarray of shape (n_samples, n_features)
+        The rows.
+    labels : ndarray of shape (n_samples,)
+        Their states, from which rows of any other law can be drawn.
+    """
+    n, rng = check_count(n_samples, "n_samples"), make_rng(random_state)
+    steps, levels = np.asarray(transmat, dtype=float), np.asarray(means, dtype=float)
+    if levels.ndim not in (1, 2) or not np.isfinite(levels).all():
+        raise ValueError(
+            f"means must have a number, or a line of them, for each state; got {means!r}."
+        )
+    if steps.shape != (len(levels),) * 2 or steps.min() < 0 or not np.allclose(steps.sum(1), 1):
+        raise ValueError(
+            f"transmat must have a line of {len(levels)} chances that sum to one for each of the "
+            f"{len(levels)} means; got {transmat!r}."
+        )
+    ends, first = np.cumsum(steps, axis=1)[:, :-1].tolist(), int(rng.integers(len(steps)))
+    path = accumulate(rng.random(n - 1).tolist(), lambda j, x: bisect(ends[j], x), initial=first)
+    return _emit(rng, np.fromiter(path, dtype=np.int64), levels, noise)
 
 
 def make_grouped_mixture(design: str = "three-component", *, random_state: Seed = None) -> Bunch:

@@ -474,10 +474,15 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         labels : ndarray of shape (n_samples,)
             Their clusters.
         """
+        return self._sample(n_samples, random_state, future, as_frame)
+
+    def _sample(
+        self, n_samples: int, random_state: Seed, future: Structure, as_frame: Any, *given: Any
+    ) -> tuple[Any, Array]:
         check_is_fitted(self)
         n, rng = check_count(n_samples, "n_samples"), self._rng(random_state)
         structure = self._future_structure(rng, n, future)
-        values, labels = self._predictor().sample(rng, self._blank(n, structure))
+        values, labels = self._predictor().sample(rng, self._blank(n, structure), *given)
         return self._as_given(self._likelihood._decode(values), structure, as_frame), labels
 
     @takes_structure

@@ -38,6 +38,39 @@ _PARTS = {
         it, under the uniform prior on correlation matrices.
     concentration_prior, stick_shape_prior : (float, float), default=None
         Shape and rate of a gamma prior; None means (1, 1) and (4, 4).""",
+    "series_parameters": """lags : int or "auto", default="auto"
+        The order of each state's autoregression; a vector one for several columns.
+    trend : bool or "auto", default="auto"
+        Whether each state has a line in time.
+    period : float, None or "auto", default="auto"
+        The length in steps of each state's season, at least 2; None for no season. These three
+        are chosen from the data under ``likelihood="auto"``. Under a named one, "auto" is none.
+    input_features : str, int or list of those, default=None
+        The columns of X on which each state's mean is a regression, in place of the ``inputs``
+        keyword.
+    algorithm : {"viterbi", "map"}, default="viterbi"
+        How :meth:`predict` picks states: the most probable path, or each row's most probable.
+    groups_feature : str or int, default=None
+        The column of X that names each row's sequence, in place of the ``groups`` keyword.
+    likelihood : str or likelihood, default="auto"
+        {likelihood_choices}
+        Here "auto" gives "student-t" to measurements.
+    {covariance_type}""",
+    "series_attributes": """startprob_ : ndarray of shape (n_clusters_,)
+        How often a sequence begins in each state, drawn towards `weights_`.
+    n_clusters_ : int
+        Number of states in `labels_`. For the posterior of the number of clusters, see
+        ``posterior_.n_clusters``.
+    {cluster_attributes}
+    lags_ : int
+    trend_ : bool
+    period_ : int, float or None
+        What the states have. With any of these or inputs, `means_` averages each state's level
+        over its rows, and `covariances_` are those of the innovations.
+    covars_ : ndarray of shape (n_clusters_, n_features, n_features)
+        `covariances_` as full matrices, as in hmmlearn.
+    lambdas_, emissionprob_ : ndarray
+        As in hmmlearn, if the likelihood has them.""",
     "latent_choices": """What varies: the mean ("gaussian-location", or just "gaussian"),
         the variance ("gaussian-scale") or a rate ("poisson"); or an object of one of those classes.
         Its prior is the base measure. Each column has its own copy.""",

@@ -1,6 +1,5 @@
 """What the mixtures share, whether or not their weights depend on groups or an index."""
 
-import math
 from abc import abstractmethod
 from typing import Any
 
@@ -18,6 +17,7 @@ from ..posterior._posterior import export
 from ..posterior.clusters._joining import CHOICES
 from ..posterior.mixture._predictor import RowPredictor
 from ._base import BaseChainEstimator, Structure
+from ._criteria import ScoredSummary
 from ._keywords import takes_structure
 
 
@@ -42,7 +42,7 @@ class BaseMixture(BaseChainEstimator):
         return np.triu(np.linalg.inv(np.linalg.cholesky(correlations)).mT) / roots
 
 
-class SummarisedMixture(BaseMixture):
+class SummarisedMixture(BaseMixture, ScoredSummary):
     """A mixture in which all columns share the clusters, so that one atom describes each."""
 
     clusters: str
@@ -61,7 +61,6 @@ class SummarisedMixture(BaseMixture):
         return self.weights_, None, self.n_clusters_ - 1
 
     def _deviance(self, X: Any, structure: Structure) -> tuple[float, int, int]:
-        """Return the summary's deviance, its number of parameters, and that of the rows."""
         data, likelihood = self._read(X, structure), self._likelihood
         if not hasattr(self, "_estimates"):
             raise ValueError(
@@ -71,43 +70,6 @@ class SummarisedMixture(BaseMixture):
         fits = mixture_log_density(likelihood._rows(data), self._estimates, weights, None, columns)
         count += self.n_clusters_ * likelihood._n_parameters() + likelihood._n_shared_parameters()
         return -2 * float(fits.sum() + likelihood._log_offset(data).sum()), count, len(fits)
-
-    @takes_structure
-    def bic(self, X: ArrayLike, *, structure: Structure) -> float:
-        """Compute the Bayesian information criterion of `weights_`, `means_` and `covariances_`.
-
-        That summary has one component for each cluster, so it compares with ``GaussianMixture``'s.
-        To compare whole posteriors, use held-out :meth:`score`.
-
-        Parameters
-        ----------
-        X, {names}
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        deviance, count, n = self._deviance(X, structure)
-        return deviance + count * math.log(n)
-
-    @takes_structure
-    def aic(self, X: ArrayLike, *, structure: Structure) -> float:
-        """Compute Akaike's information criterion of the same summary as :meth:`bic`.
-
-        Parameters
-        ----------
-        X, {names}
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        deviance, count, _ = self._deviance(X, structure)
-        return deviance + 2 * count
 
 
 class BandedMixture(SummarisedMixture):

@@ -14,7 +14,6 @@ from . import _run_length
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
 from ._convergence import fit_alike, leading_chains
 from .targets._base import Target
-from .targets._truncated import TruncatedTarget
 
 # A truncation is too tight if more than this share of the draws use its last level.
 _TIGHT_SHARE = 0.01
@@ -71,7 +70,7 @@ def sample_posterior(
         draws = _run(target, options, starts, keys, n_warmup, n_draws, None)
         if options.n_draws is None:
             draws = _extend(target, options, draws, usual.most_draws)
-    if isinstance(target, TruncatedTarget):
+    if "n_levels" in draws.posterior.trace:
         draws = _grow_truncation(target, options, draws, n_warmup)
     return draws
 

@@ -49,10 +49,15 @@ _CHECKS: dict[str, Callable[[Any, int], Any]] = {
     "groups": check_groups,
     "index": check_index,
     "inputs": lambda values, n: check_index(values, n, "inputs"),
+    "transition_inputs": lambda values, n: check_index(values, n, "transition_inputs"),
 }
 
 # The kinds of structure that may have several columns, and the parameters that name those.
-_TABLES = {"index": "index_features", "inputs": "input_features"}
+_TABLES = {
+    "index": "index_features",
+    "inputs": "input_features",
+    "transition_inputs": "transition_features",
+}
 
 
 def feature_parameter(name: str) -> str:
@@ -88,7 +93,7 @@ def _find_columns(estimator: BaseEstimator, name: str, n_columns: int) -> tuple[
 
 def structure_columns(layout: Layout) -> list[int]:
     """List the columns of X that hold structure."""
-    return [j for source in layout.values() if isinstance(source, tuple) for j in source]
+    return list(dict.fromkeys(j for x in layout.values() if isinstance(x, tuple) for j in x))
 
 
 def check_future_keyword(name: str, source: Source, value: Any) -> None:
@@ -152,11 +157,13 @@ def split_table(
             if getattr(estimator, feature_parameter(name), None) is not None:
                 layout[name] = _find_columns(estimator, name, n_columns)
     taken = structure_columns(layout)
-    if len(set(taken)) < len(taken):
-        raise ValueError(
-            f"Column {max(taken, key=taken.count)} of X is named twice as row structure. Give "
-            "each column one role."
-        )
+    for either in ("inputs", "transition_inputs"):  # a covariate may be both
+        roles = [j for k, x in layout.items() if k != either and isinstance(x, tuple) for j in x]
+        if len(set(roles)) < len(roles):
+            raise ValueError(
+                f"Column {max(roles, key=roles.count)} of X is named twice as row structure. Give "
+                "each column one role."
+            )
     structure: dict[str, Any] = {}
     for name, source in layout.items():
         value = keywords[name]

@@ -8,13 +8,10 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from ..._checks import check_choice, check_count, check_number, warn
+from ...inference._sampling import RunOptions
 from ...inference.dynamics._shattering import find_shattering
 from ...inputs._dates import check_spacing, next_dates, read_dates
-from ...inputs._structure import (
-    KEYWORD,
-    Rows,
-    check_future_exposure,
-)
+from ...inputs._structure import Rows, check_future_exposure
 from ...numerics._types import Array
 from ...posterior.sequence._predictor import SequencePredictor
 from ...posterior.sequence._reader import Future
@@ -23,7 +20,8 @@ from ...posterior.sequence.dynamics._predictor import DynamicPredictor
 from ...samplers.common._series import Series
 from .._base import Structure
 from .._keywords import takes_structure
-from ._series import SeriesEstimator
+from ._hmmlearn import MarkovSummary
+from ._online import OnlineFilter
 
 ALGORITHMS = ("viterbi", "map")
 
@@ -34,7 +32,7 @@ def _dates_of(X: Any, table: dict[str, Array], **columns: str) -> dict[str, Any]
     return {} if dates is None else {new: dates[table[old]] for new, old in columns.items()}
 
 
-class BaseSegmenter(SeriesEstimator):
+class BaseSegmenter(MarkovSummary):
     """An estimator for sequences, whose draws and whose summary are `States`."""
 
     _notes: ClassVar = {
@@ -46,18 +44,17 @@ class BaseSegmenter(SeriesEstimator):
         "score_samples": "Each row is given the earlier rows of its sequence, so the sum "
         "corresponds to hmmlearn's ``score``. A run at a level that the fit never saw pays for "
         "its first rows, and is then predicted from itself.",
-        "sample": "They are one sequence from the Markov summary: `startprob_`, `transmat_` and "
-        "the states. A groups column holds the first group of the training data.",
         "impute": "It reads the whole sequence, and allows for states that the fit never saw.",
     }
 
-    _consensus: tuple[Array, ...]
-    _atoms: Array
-    _algorithm: str
-    means_: Array
+    algorithm: str
+
+    def _run_options(self) -> RunOptions:
+        self._algorithm = check_choice(self.algorithm, "algorithm", ALGORITHMS)
+        return super()._run_options()
 
     def _predictor(self) -> SequencePredictor:
-        summary = States(*self._consensus), self._atoms, self.means_, self._algorithm
+        summary = self._states, self._atoms, self.means_, self._algorithm
         n_rows = self.posterior_.labels.shape[2]
         parts = self._state_likelihood, self._draws.pooled(), *summary, n_rows
         if self._dynamics is None:
@@ -67,19 +64,22 @@ class BaseSegmenter(SeriesEstimator):
     def _describe_states(self, series: Series, states: States, model: Any) -> None:
         """Set the attributes of the named states, given the kernels' model of the training rows."""
         likelihood, count = self._state_likelihood, len(states.steps)
-        self._consensus, self._atoms = tuple(states), atoms_of(model, states, predictive=True)
+        self._consensus, self._atoms = states.arrays(), atoms_of(model, states, predictive=True)
         self.n_clusters_, self.weights_ = count, states.shares()
-        self.startprob_, self.transmat_ = states.markov()[:2]
         estimates = atoms_of(model, states, predictive=False)[:count]
-        self.means_, self.covariances_, self.precisions_ = likelihood._moments(estimates)
-        self.covars_ = likelihood._full_covariances(estimates)
+        means, self.covariances_, self.precisions_ = likelihood._moments(estimates)
+        markov, covars = states.markov(), likelihood._full_covariances(estimates)
+        own: Any = vars(self)  # a subclass may refuse to have these set
+        own.update(
+            startprob_=markov.start, transmat_=markov.transitions, covars_=covars, means_=means
+        )
         self.labels_ = self._predictor().labels(series)
         if self._dynamics is not None:  # a state's mean is that of its runs
             path = series.in_sequence(self.labels_)
             starts = np.flatnonzero(series.first | (path != np.roll(path, 1)))
             levels = self._predictor().describe_runs(series, starts, path[starts])["level"]
             sizes = np.diff(starts, append=len(path)) * (path[starts] == np.arange(count)[:, None])
-            self.means_ = sizes @ levels / sizes.sum(axis=1, keepdims=True)
+            own["means_"] = sizes @ levels / sizes.sum(axis=1, keepdims=True)
 
     def _find_misfit(self, target: Any, values: Array, structure: Structure) -> str | None:
         labels = target.data.in_sequence(self.labels_)
@@ -127,7 +127,17 @@ class BaseSegmenter(SeriesEstimator):
             Rows sum to one.
         """
         series = self._read(X, structure)
-        return self._predictor().filtered(series)
+        return series.as_given(self._predictor().filtered(series)[0])
+
+    def online_filter(self) -> OnlineFilter:
+        """Begin to do as :meth:`filter_proba` for one sequence whose rows are yet to arrive.
+
+        Returns
+        -------
+        OnlineFilter
+            Its ``update`` takes the next rows, at a cost that does not grow with the earlier ones.
+        """
+        return OnlineFilter(self)
 
     @takes_structure
     def change_proba(self, X: ArrayLike, *, structure: Structure) -> Array:
@@ -265,25 +275,25 @@ class BaseSegmenter(SeriesEstimator):
             `means_`. Otherwise only `mean` leaves out the clusters of outliers. If X has dates,
             `dates` continues them by their usual step.
         """
+        past = {"groups": groups, "exposure": exposure, "inputs": inputs}
+        future = {"exposure": future_exposure, "inputs": future_inputs}
+        return self._forecast(X, n_steps, coverage, past, future)
+
+    def _forecast(
+        self, X: Any, n_steps: int, coverage: float, past: Structure, future: Structure
+    ) -> Bunch:
         check_is_fitted(self)
         n_steps = check_count(n_steps, "n_steps")
-        future = check_future_exposure(self._layout, future_exposure, n_steps, "future_exposure")
-        coming = {"inputs": self._future_inputs(future_inputs, n_steps, "future_inputs")}
-        uncut = groups is None and not isinstance(self._layout["groups"], tuple)
-        one = [len(X)] if uncut and self._layout["groups"] == KEYWORD else None  # type: ignore[arg-type]
-        series = self._read(
-            X, {"lengths": one, "groups": groups, "exposure": exposure, "inputs": inputs}
+        exposure = check_future_exposure(
+            self._layout, future["exposure"], n_steps, "future_exposure"
         )
-        several = States(*self._consensus).beginnings.sum() > 1.5
-        if uncut and several and len(series.first) == len(self.labels_):
+        coming = self._future_inputs(future, n_steps, "future_")
+        values, structure = self._read_one_sequence(X, past, "forecast")
+        series, several = self._encode(values, structure), self._states.beginnings.sum() > 1.5
+        if structure["groups"] is None and several and len(series.first) == len(self.labels_):
             warn(
                 "forecast takes X as one sequence, but it has as many rows as all the sequences of "
                 "the fit. Pass the rows of one at a time."
-            )
-        if series.first[1:].any():
-            raise ValueError(
-                f"forecast continues one sequence, but X has {series.first.sum()} groups. "
-                "Pass the rows of one group at a time."
             )
         coverage = check_number(coverage, "coverage", 0, 1)
         dated = {}
@@ -294,5 +304,5 @@ class BaseSegmenter(SeriesEstimator):
         terms = self._dynamics and self._dynamics.terms_ahead(
             series, n_steps, coming, dated.get("dates")
         )
-        ahead = self._predictor().reader(series).forecast(n_steps, coverage, Future(future, terms))
-        return Bunch(**ahead, **dated)
+        ahead = Future(exposure, terms, self._drivers_of(coming))
+        return Bunch(**self._predictor().reader(series).forecast(n_steps, coverage, ahead), **dated)

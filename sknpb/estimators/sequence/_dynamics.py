@@ -69,12 +69,13 @@ class StateDynamics(NamedTuple):
     input_names: Any
     overdispersion: float
 
-    def likelihood(self, flat: Likelihood, width: int) -> Likelihood:
-        """Give dynamics to a bound likelihood."""
+    def likelihood(self, flat: Likelihood, width: int, shocked: bool) -> Likelihood:
+        """Give dynamics to a bound likelihood. If `shocked`, a run's first row has wider noise."""
         design = self.design
         part: Any = next(x for x, own in flat._by_kind(width) if own[0] == self.columns[0])
         start = design.root.T @ design.coefficients
-        new = SeriesRegression(part, design.kinds(), start, design.noise, design.shock())
+        shock = design.shock() if shocked else 1.0
+        new = SeriesRegression(part, design.kinds(), start, design.noise, shock)
         return flat._with_part(part, new)
 
     def inputs(self, structure: dict[str, Any], n: int) -> Array:

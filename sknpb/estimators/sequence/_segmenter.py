@@ -3,16 +3,18 @@
 from dataclasses import KW_ONLY
 from typing import Any
 
-from ..._checks import check_choice, from_parameters, is_auto, with_parameters
+from ..._checks import from_parameters, is_auto, with_parameters
 from ...inference.targets._beta_gos import BetaGOSTarget
 from ...likelihoods._base import Likelihood
-from ...numerics._types import Seed
+from ...numerics._types import Array, Seed
+from ...posterior._partition import search_partition
+from ...posterior.sequence._beta_gos import UrnStates
 from ...posterior.sequence._consensus import name_states
 from ...priors.beta_gos._beta_gos import BetaGOS, Schedule
 from ...priors.beta_gos._kernels import Hyperparameters
 from ...samplers.common._series import Series
 from .._docs import with_shared_docs
-from ._base import ALGORITHMS, BaseSegmenter
+from ._base import BaseSegmenter
 
 # The least chance of a change that the sampler can hold, and that a stickiness can.
 _RAREST, _RAREST_STATED = 1e-100, 1e-15
@@ -44,24 +46,7 @@ class BetaGOSSegmenter(BaseSegmenter):
         `stickiness_prior` is given.
     concentration_prior, reinforcement_prior, stickiness_prior : (float, float), default=None
         As in :class:`sknpb.priors.BetaGOS`.
-    lags : int or "auto", default="auto"
-        The order of each state's autoregression; a vector one for several columns.
-    trend : bool or "auto", default="auto"
-        Whether each state has a line in time.
-    period : float, None or "auto", default="auto"
-        The length in steps of each state's season, at least 2; None for no season. These three
-        are chosen from the data under ``likelihood="auto"``. Under a named one, "auto" is none.
-    input_features : str, int or list of those, default=None
-        The columns of X on which each state's mean is a regression, in place of the ``inputs``
-        keyword.
-    algorithm : {"viterbi", "map"}, default="viterbi"
-        How :meth:`predict` picks states: the most probable path, or each row's most probable.
-    groups_feature : str or int, default=None
-        The column of X that names each row's sequence, in place of the ``groups`` keyword.
-    likelihood : str or likelihood, default="auto"
-        {likelihood_choices}
-        Here "auto" gives "student-t" to measurements.
-    {covariance_type}
+    {series_parameters}
     {run_parameters}
 
     Attributes
@@ -69,22 +54,10 @@ class BetaGOSSegmenter(BaseSegmenter):
     labels_ : ndarray of shape (n_samples,)
         The states of the training rows, numbered by the first column of `means_`, then by the
         next. Clusters of outliers are not states: their rows keep the state around them.
-    n_clusters_ : int
-        Number of states in `labels_`. For the posterior of the number of clusters, see
-        ``posterior_.n_clusters``.
-    {cluster_attributes}
-    lags_ : int
-    trend_ : bool
-    period_ : int, float or None
-        What the states have. With any of these or inputs, `means_` averages each state's level
-        over its rows, and `covariances_` are those of the innovations.
-    covars_ : ndarray of shape (n_clusters_, n_features, n_features)
-        `covariances_` as full matrices, as in hmmlearn.
     transmat_ : ndarray of shape (n_clusters_, n_clusters_)
         A summary, since the process is not Markov: how often each state follows each in the
         posterior, drawn a little towards `weights_` so that no step is ruled out.
-    startprob_ : ndarray of shape (n_clusters_,)
-        How often a sequence begins in each state, drawn towards `weights_` likewise.
+    {series_attributes}
     {run_attributes}
 
     Examples
@@ -125,10 +98,12 @@ class BetaGOSSegmenter(BaseSegmenter):
     warm_start: bool = False
     verbose: bool | int = False
 
-    _real_likelihood = "student-t"
+    _changes_are_rare = True
+
+    def _as_states(self, arrays: tuple[Array, ...]) -> UrnStates:
+        return UrnStates(*arrays)
 
     def _build_target(self, data: Series) -> BetaGOSTarget:
-        self._algorithm = check_choice(self.algorithm, "algorithm", ALGORITHMS)
         n = len(data.first)
         self._n_sequences = int(data.first.sum())
         prior = from_parameters(BetaGOS, self).set_params(**self._lasting_prior(n))._state(n)
@@ -158,10 +133,12 @@ class BetaGOSSegmenter(BaseSegmenter):
         return found
 
     def _prior_parameters(self) -> dict[str, Any]:
-        flat = {"lags": 0, "trend": False, "period": None}
-        return super()._prior_parameters() | flat | self._lasting_prior(len(self.labels_))
+        return super()._prior_parameters() | self._lasting_prior(len(self.labels_))
 
     def _summarise(self, target: BetaGOSTarget) -> None:
         chain = target.resume(self._draws.states[0])
-        states = name_states(chain, self.posterior_._draws, self._algorithm)
+        labels = target.data.in_sequence(
+            search_partition(self.posterior_._draws, "vi", thorough=False)
+        )
+        states, _ = name_states(chain, labels, self._algorithm)
         self._describe_states(target.data, states, chain.model)

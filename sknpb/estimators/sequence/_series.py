@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from ..._checks import fixed_rng, is_auto
 from ..._frames import as_column
 from ..._index import check_index
-from ...inference.targets._beta_gos import BetaGOSTarget
+from ..._labels import number_groups
+from ...inference.targets._series import SeriesTarget
 from ...inputs._dates import check_spacing, read_dates
 from ...inputs._design import Dynamics
 from ...inputs._sequences import (
@@ -53,6 +54,10 @@ class SeriesEstimator(BaseChainEstimator):
         "inputs": _INPUTS + "Needed if the fit had inputs.",
     }
 
+    # Whether states with dynamics must last, so that a change is an event of its own.
+    _changes_are_rare: ClassVar[bool] = False
+    _real_likelihood = "student-t"
+
     lags: int | str
     trend: bool | str
     period: float | str | None
@@ -60,7 +65,7 @@ class SeriesEstimator(BaseChainEstimator):
     _dynamics: StateDynamics | None = None
 
     @abstractmethod
-    def _build_target(self, data: Series) -> BetaGOSTarget: ...
+    def _build_target(self, data: Series) -> SeriesTarget: ...
 
     @abstractmethod
     def _predictor(self) -> SequencePredictor: ...
@@ -93,6 +98,26 @@ class SeriesEstimator(BaseChainEstimator):
         values, structure, _ = read_rows(self, as_column(X), keywords, layout, self._cell_kind)
         return values, structure | {"lengths": lengths} | time_structure(read_dates(X))
 
+    def _read_one_sequence(self, X: Any, keywords: Structure, who: str) -> tuple[Array, Structure]:
+        """Do as `_read_values` for rows that need no groups, and may not have several."""
+        keywords = dict.fromkeys(self._keywords) | keywords
+        if keywords["groups"] is None and self._layout["groups"] == KEYWORD:
+            keywords["lengths"] = [np.shape(X)[0]]
+        values, structure = self._read_values(X, keywords)
+        if structure["groups"] is not None and (count := number_groups(structure["groups"]).max()):
+            raise ValueError(
+                f"{who} continues one sequence, but X has {count + 1} groups. Pass the rows of one "
+                "group at a time."
+            )
+        return values, structure
+
+    def _prior_parameters(self) -> dict[str, Any]:
+        return super()._prior_parameters() | {"lags": 0, "trend": False, "period": None}
+
+    def _drivers_of(self, structure: Structure) -> Array | None:
+        """Return any covariates of the steps into these rows."""
+        return None
+
     def _bind(self, values: Array, structure: Structure) -> None:
         super()._bind(values, structure)
         request = read_request(self.lags, self.trend, self.period)
@@ -113,7 +138,8 @@ class SeriesEstimator(BaseChainEstimator):
         added = rich.likelihood._n_parameters() - flat.likelihood._n_parameters()
         margin = added * math.log(flat.n_rows) / 2
         # Overdispersion will bar the brief states that these runs may use, so slight gains fail.
-        margin += min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
+        if self._changes_are_rare:
+            margin += min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
         return rich.trial_aic() > flat.trial_aic() + margin
 
     @property
@@ -121,7 +147,9 @@ class SeriesEstimator(BaseChainEstimator):
         """The bound likelihood, with any dynamics."""
         if self._dynamics is None:
             return self._likelihood
-        return self._dynamics.likelihood(self._likelihood, len(self._titles))
+        return self._dynamics.likelihood(
+            self._likelihood, len(self._titles), self._changes_are_rare
+        )
 
     def _arrange(self, data: Data, structure: Structure) -> Series:
         cuts = structure["groups"], structure["lengths"], structure.get("ticks")
@@ -156,10 +184,13 @@ class SeriesEstimator(BaseChainEstimator):
 
     def _future_structure(self, rng: Rng, n: int, keywords: Structure) -> Structure:
         groups = None if self._first_group is None else np.repeat(self._first_group, n)
-        inputs = self._future_inputs(keywords["inputs"], n)
-        own = {"groups": groups, "lengths": None, "inputs": inputs}
+        own = {"groups": groups, "lengths": None} | self._future_inputs(keywords, n)
         return super()._future_structure(rng, n, keywords) | own
 
-    def _future_inputs(self, inputs: Any, n: int, name: str = "inputs") -> Any:
-        check_future_keyword(name, self._layout.get("inputs"), inputs)
-        return None if inputs is None else check_index(inputs, n, name)
+    def _future_inputs(self, keywords: Structure, n: int, prefix: str = "") -> Structure:
+        """Check each kind of inputs of n rows to come. Messages put a `prefix` before the names."""
+        found = {name: x for name, x in keywords.items() if name.endswith("inputs")}
+        for name, inputs in found.items():
+            check_future_keyword(prefix + name, self._layout.get(name), inputs)
+            found[name] = None if inputs is None else check_index(inputs, n, prefix + name)
+        return found

@@ -1,22 +1,19 @@
 """From posterior draws to the states that a person would name.
 
-As in a mixture, the posterior spends clusters on chance features of single runs. So the partition
-of least expected variation of information is only the start, and states are then merged by BIC.
+As in a mixture, the posterior spends clusters on chance features of single runs. So a typical
+partition is only the start, and states are then merged by BIC.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from ...numerics._types import Array
-from ...samplers.beta_gos._sweep import GOSMoves
 from ...samplers.common._atoms import log_evidences
-from .._partition import search_partition
 from ..clusters._evidence import rank_clusters
 from ._markov import filter_rows
-from ._states import SegmenterChain, States, atoms_of, decode, find_states, series_rows, tally
+from ._states import StateChain, States, atoms_of, decode, log_path, pool_steps, series_rows
 
 # How many of the most promising pairs are scored on the rows before the search gives up.
 _TRIES = 3
@@ -26,31 +23,28 @@ _MOST_PENALISED = 4
 _LEAST_SCORE = -1e6
 
 
-def _average_near(chain: SegmenterChain, labels: Array) -> tuple[States, Array]:
-    """Average draws in which rows move between these clusters, but none opens or closes.
-
-    Return also each row's cluster in the last draw, numbered as in the result.
-    """
-    chain.start(labels)
-    chain.moves = GOSMoves(True, False, 0, 0, False)
-    chain.advance(4)
-    kept, draws = find_states(chain), []
-    for _ in range(int(np.clip(2e5 // chain.n, 4, 100))):
-        chain.advance(1)
-        draws.append(tally(chain, kept))
-    places = np.argsort(np.argsort(~kept, kind="stable"))
-    means = (np.mean(parts, axis=0) for parts in zip(*draws, strict=True))
-    return States(*means), places[chain.path.labels]
+def _draws_near(chain: StateChain, kept: Array, count: int, thin: int = 1) -> list[States]:
+    """Tally draws of a chain that is held: rows move between its clusters, but none opens."""
+    draws = []
+    for _ in range(count):
+        chain.advance(thin)
+        draws.append(chain.tally(kept))
+    return draws
 
 
-def _log_likelihood(chain: SegmenterChain, rows: Any, states: States) -> float:
-    """Score the chain's rows under a Markov summary."""
-    markov, table = states.hidden(rows, atoms_of(chain.model, states, predictive=True))
-    scores = filter_rows(markov, chain.path.first, table)
-    return float(np.maximum(scores, _LEAST_SCORE).sum())
+def _average(draws: list[States]) -> States:
+    fields = zip(*(states.arrays() for states in draws), strict=True)
+    return type(draws[0])(*(np.mean(parts, axis=0) for parts in fields))
 
 
-def state_penalty(chain: SegmenterChain) -> float:
+def _log_likelihood(chain: StateChain, rows: Any, states: States) -> float:
+    """Score the chain's rows under a Markov summary. A join has no law for any drivers."""
+    atoms, series = atoms_of(chain.model, states, predictive=True), chain.series
+    markov, table = states.hidden(rows, atoms, series._replace(drivers=None))
+    return float(np.maximum(filter_rows(markov, series.first, table), _LEAST_SCORE).sum())
+
+
+def state_penalty(chain: StateChain) -> float:
     """Return what a state must add to the log likelihood: more than fitting noise would."""
     size = chain.likelihood._n_parameters()
     # Where states must last, the price of a change does the work of BIC's own term.
@@ -58,70 +52,69 @@ def state_penalty(chain: SegmenterChain) -> float:
     return 0.5 * (size + (counted + 2) * math.log(chain.n))
 
 
-def _pool(values: Array, a: int, b: int) -> Array:
-    pooled = np.delete(values, b, axis=0)
-    pooled[a] += values[b]
-    return pooled
-
-
-def _pool_steps(steps: Array, a: int, b: int) -> Array:
-    return _pool(_pool(steps, a, b).T, a, b).T.copy()
-
-
-def _join(states: States, a: int, b: int) -> tuple[States, Array]:
-    """Put state b in the lower state a; return also where each cluster went."""
-    pooled = {name: _pool(getattr(states, name), a, b) for name in ("stats", "sizes", "beginnings")}
-    places = np.arange(len(states.sizes))
-    places = np.where(places == b, a, places - (places > b))
-    return states._replace(steps=_pool_steps(states.steps, a, b), **pooled), places
-
-
-def _promising_joins(chain: SegmenterChain, states: States) -> list[tuple[States, Array]]:
-    """Join each state to its nearest, and rank the results as if the labels were known."""
+def _promising_pairs(chain: StateChain, states: States) -> list[tuple[int, int]]:
+    """Pair each state with its nearest, and rank their joins as if the labels were known."""
     chain.model.shared[:], stats = states.shared, states.stats[: len(states.steps)]
-    alone = log_evidences(chain.model, stats)
+    alone, named = log_evidences(chain.model, stats), states.known_as() > 0
     gains = np.array([log_evidences(chain.model, stats + stat) for stat in stats])
     gains -= alone + alone[:, None]
-    np.fill_diagonal(gains, -np.inf)
-    pairs = sorted({(min(a, b), max(a, b)) for a, b in enumerate(gains.argmax(axis=1).tolist())})
-
-    def promise(pair: tuple[int, int]) -> float:
-        steps = _pool_steps(states.steps, *pair)
-        leaving = steps.sum(axis=1)
-        return gains[pair] + xlogy(steps, steps).sum() - xlogy(leaving, leaving).sum()
-
-    return [_join(states, *pair) for pair in sorted(pairs, key=promise, reverse=True)[:_TRIES]]
+    gains[np.outer(named, named) | np.eye(len(stats), dtype=bool)] = -np.inf
+    nearest = enumerate(gains.argmax(axis=1).tolist())
+    pairs = sorted({(min(a, b), max(a, b)) for a, b in nearest if gains[a, b] > -np.inf})
+    pairs.sort(key=lambda x: gains[x] + log_path(pool_steps(states.steps, *x)), reverse=True)
+    return pairs[:_TRIES]
 
 
-def merge_states(chain: SegmenterChain, rows: Any, states: States) -> tuple[Array, float]:
-    """Merge states while that lowers the log likelihood by less than a state's penalty.
+def merge_states(
+    chain: StateChain, rows: Any, states: States, most: float = np.inf
+) -> tuple[Array, float]:
+    """Merge states while that costs less than a state's penalty, or there are more than `most`.
 
     Return where each cluster went, and the log likelihood less the penalties that are left.
     """
     places, fit = np.arange(len(states.sizes)), _log_likelihood(chain, rows, states)
-    while len(states.steps) > 1:
-        joins = _promising_joins(chain, states)
-        fits = [_log_likelihood(chain, rows, joined) for joined, _ in joins]
-        if max(fits) < fit - state_penalty(chain):
+    while pairs := _promising_pairs(chain, states):
+        fits = [_log_likelihood(chain, rows, states.join(*pair)) for pair in pairs]
+        if max(fits) < fit - state_penalty(chain) and len(states.steps) <= most:
             break
-        fit, (states, moved) = max(fits), joins[np.argmax(fits)]
-        places = moved[places]
+        fit, (a, b) = max(fits), pairs[np.argmax(fits)]
+        states, places = states.join(a, b), np.where(places == b, a, places - (places > b))
     return places, fit - len(states.sizes) * state_penalty(chain)
 
 
-def name_states(chain: SegmenterChain, draws: Array, algorithm: str) -> States:
-    """Summarise label draws of shape (draw, row) by ordered states. This uses up the chain."""
+def without_surplus(chain: StateChain, most: float = np.inf) -> tuple[Array, float]:
+    """Merge the clusters of the chain's present draw; return its labels, and their BIC."""
+    seen = np.flatnonzero(kept := chain.sizes() > 0)
+    states = chain.tally(kept).reorder(*[np.arange(len(seen))] * 2)
+    places, bic = merge_states(
+        chain, series_rows(chain.likelihood, chain.series.data), states, most
+    )
+    return places[np.searchsorted(seen, chain.labels())], bic
+
+
+def name_states(
+    chain: StateChain, labels: Array, algorithm: str, longer: tuple[int, int] | None = None
+) -> tuple[States, list[States]]:
+    """Find ordered states near some labels, in sequence order. This uses up the chain.
+
+    Given the count and the thinning of a `longer` run, average that, and return its draws too.
+    """
     likelihood, series = chain.likelihood, chain.series
     rows = series_rows(likelihood, series.data)
-    labels = series.in_sequence(search_partition(draws, "vi", thorough=False))
     while True:
-        states, labels = _average_near(chain, labels)
-        places, _ = merge_states(chain, rows, states)
-        if places.max() + 1 == len(places):
+        chain.hold(labels)
+        chain.advance(4)
+        draws = _draws_near(
+            chain, kept := chain.find_states(), min(max(200_000 // chain.n, 4), 100)
+        )
+        places, _ = merge_states(chain, rows, _average(draws))
+        labels = places[np.argsort(np.argsort(~kept, kind="stable"))][chain.labels()]
+        if np.count_nonzero(np.bincount(labels)) == len(places):
             break
-        labels = places[labels]
+    draws = _draws_near(chain, kept, *longer) if longer else draws
+    states, order = _average(draws), np.arange(kept.sum())
     while True:
-        markov, table = states.hidden(rows, atoms_of(chain.model, states, predictive=True))
+        markov, table = states.hidden(rows, atoms_of(chain.model, states, predictive=True), series)
         path = decode(markov, series.first, table, algorithm)
         used, path = np.unique(path, return_inverse=True)
         if likelihood._takes_symbols:  # as in a mixture; `means_` would put the first symbol last
@@ -131,7 +124,7 @@ def name_states(chain: SegmenterChain, draws: Array, algorithm: str) -> States:
             keys = np.transpose(sums / np.bincount(path))
         else:
             keys = likelihood._moments(atoms_of(chain.model, states, predictive=False))[0][used]
-        complete = len(used) == len(states.steps)
-        states = states.reorder(used[np.lexsort(keys.T[::-1])])
+        complete, used = len(used) == len(states.steps), used[np.lexsort(keys.T[::-1])]
+        states, order = states.reorder(used), order[used]
         if complete:
-            return states
+            return states, [draw.reorder(order) for draw in draws] if longer else []

@@ -21,13 +21,25 @@ class Markov(NamedTuple):
     transitions: Array
     # By row and state: its density where the state is entered, over that in the table. Or empty.
     entering: Array = np.zeros((0, 0))
+    # The transitions into each row, if they vary. They then stand in for `transitions`.
+    by_row: Array = np.zeros((0, 0, 0))
+
+    def into(self, n: int) -> Array:
+        """Return the transitions into each of its n rows."""
+        constant = np.broadcast_to(self.transitions, (n, *self.transitions.shape))
+        return self.by_row if len(self.by_row) else constant
+
+
+@inline
+def _transition(markov: Markov, i: int, j: int, k: int) -> float:
+    return markov.by_row[i, j, k] if len(markov.by_row) else markov.transitions[j, k]
 
 
 @inline
 def _step(markov: Markov, i: int, j: int, k: int) -> float:
     """Weigh a step from state j into state k at row i."""
     entered = j != k and len(markov.entering) > 0
-    return markov.transitions[j, k] * (markov.entering[i, k] if entered else 1.0)
+    return _transition(markov, i, j, k) * (markov.entering[i, k] if entered else 1.0)
 
 
 @inline
@@ -111,7 +123,8 @@ def draw_path(rng: Rng, markov: Markov, first: Array, filtered: Array) -> Array:
 
 @inline
 def _log_step(logs: Markov, i: int, j: int, k: int) -> float:
-    return logs.transitions[j, k] + (logs.entering[i, k] if j != k and len(logs.entering) else 0.0)
+    entered = j != k and len(logs.entering) > 0
+    return _transition(logs, i, j, k) + (logs.entering[i, k] if entered else 0.0)
 
 
 @jit
@@ -145,7 +158,8 @@ def best_path(markov: Markov, first: Array, table: Array) -> Array:
 
 def log_joint(markov: Markov, first: Array, table: Array, path: Array) -> float:
     """Return the log density of the rows together with these states."""
-    steps = np.where(first, markov.start[path], markov.transitions[np.roll(path, 1), path])
+    steps = markov.into(len(path))[np.arange(len(path)), np.roll(path, 1), path]
+    steps = np.where(first, markov.start[path], steps)
     if len(markov.entering):
         rows = np.flatnonzero(~first & (path != np.roll(path, 1)))
         steps[rows] *= markov.entering[rows, path[rows]]

@@ -10,7 +10,7 @@ from ...samplers.common._series import Series
 from .._predictor import Predictor
 from ._markov import Markov, draw_path, filter_rows, log_joint
 from ._reader import SeriesReader
-from ._states import States, decode, series_rows, smooth
+from ._states import States, atoms_of, decode, series_rows, smooth
 
 # Scores and bands use as many draws as read about this many rows of the training data, but 32 or
 # more. The number is fixed by the fit, so that no row's result depends on how many follow it.
@@ -42,7 +42,8 @@ class SequencePredictor(Predictor):
 
     def _hidden_markov(self, series: Series) -> tuple[Markov, Array, Array]:
         """Return the summary's chances, where sequences begin, and the rows' log densities."""
-        markov, table = self.states.hidden(series_rows(self.likelihood, series.data), self.atoms)
+        rows = series_rows(self.likelihood, series.data)
+        markov, table = self.states.hidden(rows, self.atoms, series)
         return markov, series.first, table
 
     def reader(self, series: Series) -> SeriesReader:
@@ -50,7 +51,7 @@ class SequencePredictor(Predictor):
         afforded = max(_MOST_READINGS // self.n_training_rows, _FEWEST_DRAWS)
         count = min(len(self.draws), afforded, self.most_draws)
         picks = np.linspace(0, len(self.draws) - 1, count).round().astype(int)
-        return self._read_with([States(*self.draws[j]) for j in picks], series)
+        return self._read_with([type(self.states)(*self.draws[j]) for j in picks], series)
 
     def labels(self, data: Series) -> Array:
         return data.as_given(decode(*self._hidden_markov(data), self.algorithm))
@@ -74,11 +75,22 @@ class SequencePredictor(Predictor):
         """Return the log likelihood of the summary, up to a term for the rows."""
         return float(filter_rows(*self._hidden_markov(series)).sum())
 
-    def filtered(self, series: Series) -> Array:
-        """Return each row's chance of each state, given it and the earlier rows."""
+    def deviance(self, series: Series) -> float:
+        """Return that of the summary with its parameters at their estimates."""
+        model = self.likelihood._model(series.data)
+        plugged = dataclasses.replace(self, atoms=atoms_of(model, self.states, predictive=False))
+        return -2 * (plugged.fit_of(series) + float(self.likelihood._log_offset(series.data).sum()))
+
+    def filtered(self, series: Series, before: Array | None = None) -> tuple[Array, Array]:
+        """Return each row's chance of each state given it and earlier rows, and its log density.
+
+        Any chances `before` stand in for the first row's.
+        """
         markov, first, table = self._hidden_markov(series)
-        filter_rows(markov, first, table)
-        return series.as_given(table)
+        if before is not None:
+            markov, table[0] = markov._replace(start=np.array(before)), 0.0
+        scores = filter_rows(markov, first, table) + self.likelihood._log_offset(series.data)
+        return table, scores
 
     def describe_runs(self, series: Series, starts: Array, labels: Array) -> dict[str, Array]:
         """Return the "level" of some runs, and any "slope", with the columns of ``means_``."""
@@ -128,9 +140,13 @@ class SequencePredictor(Predictor):
             "probability": found.mean(axis=0),
         }
 
-    def sample(self, rng: Rng, blank: Series) -> tuple[Array, Array]:
+    def sample(self, rng: Rng, blank: Series, state: int | None = None) -> tuple[Array, Array]:
+        """Draw rows and their states, the first of which may be given."""
         states, n = self.states, len(blank.first)
-        markov, table = states.markov(), np.zeros((n, len(states.steps)))
+        markov = states.markov() if blank.drivers is None else states.chances(blank.drivers)
+        table = np.zeros((n, len(states.steps)))
+        if state is not None:
+            markov = markov._replace(start=np.eye(len(states.steps))[state])
         filter_rows(markov, blank.first, table)
         labels = draw_path(rng, markov, blank.first, table)
         picks = rng.choice(len(states.sizes), n, p=states.sizes / states.sizes.sum())

@@ -29,6 +29,7 @@ class Future(NamedTuple):
 
     exposure: Array | None
     terms: Array | None = None  # of a `Design`
+    drivers: Array | None = None
 
 
 class Reading(NamedTuple):
@@ -45,17 +46,25 @@ class Reading(NamedTuple):
 
 def _with_novelty(states: States, markov: Markov) -> Markov:
     """Add the FRESH and ONGOING states."""
-    (start, known, entering), count = markov, len(states.steps)
-    rate = states.change_rate() * states.rarity()
+    count, rate = len(states.steps), states.change_rate() * states.rarity()
     # The prior may all but rule out a new state. The floor is one more in as many rows again.
     floor = np.array([1.0, rate]) / (states.sizes.sum() + 1)
     at_first, later = np.minimum(np.maximum(states.novelty, floor), 0.5)
-    stay, transitions = max(1 - rate, 0.5), np.zeros((count + 2, count + 2))
-    transitions[:count, :count], transitions[:count, FRESH] = known * (1 - later), later
-    transitions[count:, :count] = (1 - stay) * (1 - at_first) * states.shares()
-    transitions[count:, FRESH], transitions[count:, ONGOING] = (1 - stay) * at_first, stay
-    entering = np.pad(entering, [(0, 0), (0, 2)], constant_values=1.0)
-    return Markov(np.append(start * (1 - at_first), [at_first, 0.0]), transitions, entering)
+    stay = max(1 - rate, 0.5)
+
+    def widen(known: Array) -> Array:
+        out = np.zeros((*known.shape[:-2], count + 2, count + 2))
+        out[..., :count, :count], out[..., :count, FRESH] = known * (1 - later), later
+        out[..., count:, :count] = (1 - stay) * (1 - at_first) * states.shares()
+        out[..., count:, FRESH], out[..., count:, ONGOING] = (1 - stay) * at_first, stay
+        return out
+
+    return Markov(
+        np.append(markov.start * (1 - at_first), [at_first, 0.0]),
+        widen(markov.transitions),
+        np.pad(markov.entering, [(0, 0), (0, 2)], constant_values=1.0),
+        widen(markov.by_row) if len(markov.by_row) else markov.by_row,
+    )
 
 
 class SeriesReader:
@@ -81,7 +90,7 @@ class SeriesReader:
         atoms = self._atoms(states.shared, states.stats, None if exact else seed)
         # This leaves the model as the filter needs it.
         fresh = mixture_log_density(self.rows[-1], self._new_atoms(states, stat), np.ones(1))
-        markov, table = states.hidden(self.rows, atoms)
+        markov, table = states.hidden(self.rows, atoms, self.series)
         table = np.hstack([table, fresh, fresh])
         markov, rng = _with_novelty(states, markov), np.random.default_rng([seed, 2])
         scores = filter_with_novelty(
@@ -188,11 +197,17 @@ class SeriesReader:
         pieces = self.series.as_given(np.cumsum(cuts) - 1)
         return pick(join_bands(parts), pieces)
 
-    def _mixtures_ahead(self, reading: Reading, n_steps: int) -> tuple[Array, Array, Array]:
+    def _steps_ahead(self, states: States, n_steps: int, future: Future) -> Array:
+        """Return the transitions into each of the next rows."""
+        return _with_novelty(states, states.chances(future.drivers)).into(n_steps)
+
+    def _mixtures_ahead(
+        self, reading: Reading, n_steps: int, future: Future
+    ) -> tuple[Array, Array, Array]:
         """Return the next rows' atoms, and each step's weights with and without the outliers."""
-        states, transitions, count = reading.states, reading.markov[1], len(reading.states.steps)
+        states, count = reading.states, len(reading.states.steps)
         chances = np.empty((n_steps, count + 2))
-        for step in range(n_steps):
+        for step, transitions in enumerate(self._steps_ahead(states, n_steps, future)):
             chances[step] = (chances[step - 1] if step else reading.filtered[-1]) @ transitions
         stay = transitions[ONGOING, ONGOING] ** np.arange(1, n_steps + 1)
         ongoing = reading.filtered[-1, count:].sum() * stay
@@ -210,7 +225,7 @@ class SeriesReader:
         """Return the mean and a central interval of each of the rows after the last."""
         likelihood, width = self.likelihood, self.series.data.values.shape[1]
         exposure = future.exposure
-        parts = [self._mixtures_ahead(reading, n_steps) for reading in self._readings()]
+        parts = [self._mixtures_ahead(reading, n_steps, future) for reading in self._readings()]
         atoms = np.vstack([part[0] for part in parts])
         weights, steady = (np.hstack([part[j] for part in parts]) / len(parts) for j in (1, 2))
         blanks = [Data(np.full((1, width), np.nan), np.full(1, unit)) for unit in (0.0, 1.0)]

@@ -1,24 +1,24 @@
-"""Hidden Markov models that summarise Beta-GOS draws."""
+"""Hidden Markov models that summarise the draws of a model of sequences."""
 
-from typing import Any, NamedTuple
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.special import xlogy
 
 from ...likelihoods._base import Data, Likelihood
 from ...likelihoods._mixture import mixture_log_density
 from ...numerics._types import Array, Rng
-from ...priors.beta_gos._kernels import Hyperparameters
-from ...samplers.beta_gos._chain import BetaGOSChain
 from ...samplers.common._atoms import summarise_atoms
+from ...samplers.common._chain import AtomChain
+from ...samplers.common._series import Series
 from ..clusters._pieces import typical_size
 from ._markov import Markov, best_path, filter_rows, smooth_rows
 
 _LEAST_ROWS = 3
-# Clusters whose runs average less than the first length hold outliers, if the other clusters' runs
-# average the second or more, and if they have less than this share of the rows.
-_SPIKE_RUN, _STEADY_RUN, _MOST_OUTLIERS = 2, 8, 0.2
-
-
+# Outliers come in runs that average less than this length, and are less than this share of rows.
+SPIKE_RUN, MOST_OUTLIERS = 2, 0.2
 # A row is never taken to be more than this many nats likelier on entering its state than within it.
 _MOST_ENTERING = 200.0
 
@@ -29,11 +29,29 @@ def series_rows(likelihood: Likelihood, data: Data) -> list[Any]:
     return [likelihood._rows(data._replace(jumps=jumps)) for jumps in (None, *entering)]
 
 
-class States(NamedTuple):
-    """Clusters and the steps between them.
+def _pool(values: Array, a: int, b: int) -> Array:
+    pooled = np.delete(values, b, axis=0)
+    pooled[a] += values[b]
+    return pooled
+
+
+def log_path(steps: Array) -> float:
+    """Return the log probability of some steps under their own frequencies."""
+    leaving = steps.sum(axis=1)
+    return float(xlogy(steps, steps).sum() - xlogy(leaving, leaving).sum())
+
+
+def pool_steps(steps: Array, a: int, b: int) -> Array:
+    """Count the steps as if state b were the lower state a."""
+    return _pool(_pool(steps, a, b).T, a, b).T.copy()
+
+
+@dataclasses.dataclass(frozen=True)
+class States(ABC):
+    """Clusters and the steps between them. A family adds what its prior says of steps.
 
     The first ``len(steps)`` clusters are states. The rest hold outliers, and become
-    part of every state's noise.
+    part of every state's noise. The fields, in order, are part of the saved format.
     """
 
     stats: Array
@@ -42,46 +60,56 @@ class States(NamedTuple):
     beginnings: Array  # how many sequences begin in each state
     steps: Array  # how often a row in one state is followed by a row in another, or the same
     novelty: Array  # the chance of a new cluster at a sequence's first row, and at a later one
-    most_rate: Array = np.ones(1)  # the prior's chance of a change, if the states must last
+
+    _by_cluster: ClassVar[tuple[str, ...]] = ("stats", "sizes")
+
+    @abstractmethod
+    def markov(self) -> Markov:
+        """Turn the counts into chances."""
+
+    def chances(self, drivers: Array | None) -> Markov:
+        """Return the chances by which rows are read, given any drivers of their steps."""
+        return self.markov()
+
+    def rarity(self) -> float:
+        """Return the factor by which the prior holds changes to be rarer than they were."""
+        return 1.0
+
+    def must_last(self) -> bool:
+        """Tell whether the prior holds changes to be rare, however many the rows show."""
+        return False
+
+    def known_as(self) -> Array:
+        """Return each state's number in a series' `known`, or 0."""
+        return np.zeros(len(self.steps), dtype=int)
+
+    def arrays(self) -> tuple[Array, ...]:
+        """Return the fields."""
+        return tuple(vars(self).values())
 
     def shares(self) -> Array:
         """Return each state's share of the rows that are in states."""
         sizes = self.sizes[: len(self.steps)]
         return sizes / sizes.sum()
 
+    def start(self) -> Array:
+        """Return the chances of a sequence's first state, drawn towards the shares."""
+        start = self.beginnings + len(self.steps) * self.shares()
+        return start / start.sum()
+
     def change_rate(self) -> float:
         """Estimate the chance that a row's state differs from the last row's."""
         return (self.steps.sum() - np.trace(self.steps) + 0.5) / (self.steps.sum() + 1)
 
-    def rarity(self) -> float:
-        """Return the factor by which the prior holds changes to be rarer than they were."""
-        return min(self.most_rate[0] / self.change_rate(), 1.0)
-
-    def markov(self, unseen: float = 1.0) -> Markov:
-        """Turn the counts into chances, drawn a little towards the shares, or less by `unseen`."""
-        count, shares, rate = len(self.steps), self.shares(), self.change_rate()
-        others = shares * (1 - np.eye(count))
-        others /= np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
-        # As if each state had been left half a time more for every other, after a usual run. A
-        # brief state keeps its own length, which a few long runs elsewhere would swamp.
-        stays = np.diag(self.steps)
-        own = (stays + 0.5) / np.maximum(self.steps.sum(axis=1) - stays, 1)
-        extra = unseen * others + np.diag(np.minimum(own, (1 - rate) / rate))
-        steps = self.steps + max(count - 1, 1) / 2 * extra
-        start = self.beginnings + count * shares
-        return Markov(start / start.sum(), steps / steps.sum(axis=1, keepdims=True))
-
-    def hidden(self, rows: list[Any], atoms: Array) -> tuple[Markov, Array]:
-        """Return the model that reads some `series_rows`, and its table."""
-        # Where states must last, the prior also frowns on going back to one.
-        markov = self.markov(1.0 if self.most_rate[0] == 1 else self.sizes.sum() ** -0.5)
+    def hidden(self, rows: list[Any], atoms: Array, series: Series) -> tuple[Markov, Array]:
+        """Return the model that reads a series with these `series_rows`, and its table."""
+        markov = self.chances(series.drivers)
         table, *entering = (self._table(x, atoms) for x in rows)
-        if (rarity := self.rarity()) < 1:
-            steps = rarity * markov.transitions + (1 - rarity) * np.eye(len(self.steps))
-            markov = markov._replace(transitions=steps)
         if entering:
             table = np.maximum(table, entering[0] - _MOST_ENTERING)
             markov = markov._replace(entering=np.exp(entering[0] - table))
+        if (known := series.known) is not None:
+            table[(known[:, None] != self.known_as()) & (known[:, None] > 0)] = -np.inf
         return markov, table
 
     def _table(self, rows: Any, atoms: Array) -> Array:
@@ -91,64 +119,72 @@ class States(NamedTuple):
         fits = mixture_log_density(rows, atoms, weights, np.minimum(np.arange(len(atoms)), count))
         return fits if len(atoms) == count else np.logaddexp(fits[:, :count], fits[:, count:])
 
-    def reorder(self, states: Array) -> "States":
-        """Keep these states in this order; the others become outliers."""
-        order = np.append(states, np.setdiff1d(np.arange(len(self.sizes)), states))
-        counts = (self.beginnings[states], self.steps[np.ix_(states, states)])
-        return States(self.stats[order], self.shared, self.sizes[order], *counts, *self[5:])
+    def reorder(self, states: Array, among: Array | None = None) -> Self:
+        """Keep these states in this order. The others, of `among` or of all, become outliers."""
+        among = np.arange(len(self.sizes)) if among is None else among
+        order = np.append(states, np.setdiff1d(among, states))
+        parts = {name: getattr(self, name)[order] for name in self._by_cluster}
+        steps = self.steps[np.ix_(states, states)]
+        return dataclasses.replace(self, beginnings=self.beginnings[states], steps=steps, **parts)
+
+    def join(self, a: int, b: int) -> Self:
+        """Put state b in the lower state a."""
+        parts = {x: _pool(getattr(self, x), a, b) for x in (*self._by_cluster, "beginnings")}
+        return dataclasses.replace(self, steps=pool_steps(self.steps, a, b), **parts)
 
 
-def _count_steps(chain: BetaGOSChain, kept: Array) -> tuple[Array, Array]:
-    """Count beginnings and steps by cluster, as if only the kept clusters' rows were there."""
-    (starts, labels), count = chain.runs(), len(kept)
-    lengths, sequences = np.diff(starts, append=chain.n), np.cumsum(chain.series.first[starts])
-    labels, lengths, sequences = (part[kept[labels]] for part in (labels, lengths, sequences))
-    begins = np.diff(sequences, prepend=0) > 0
-    pairs = (labels[:-1].astype(np.int64) * count + labels[1:])[~begins[1:]]
-    steps = np.bincount(pairs, minlength=count**2).reshape(count, count)
-    steps = steps + np.diag(np.bincount(labels, lengths - 1, count))
-    return np.bincount(labels[begins], minlength=count).astype(float), steps
-
-
-def find_states(chain: BetaGOSChain) -> Array:
-    """Tell which of the chain's clusters are states rather than outliers."""
-    sizes = chain.slots.sizes[: chain.slots.used[0]]
-    kept = sizes >= min(_LEAST_ROWS, typical_size(sizes) / 4)
-    if not chain.likelihood._expects_outliers:
-        return kept
-
-    def entries(among: Array) -> Array:
-        steps = _count_steps(chain, among)[1]
-        return steps.sum(axis=0) - np.diag(steps)
-
-    steady = kept & (sizes >= _SPIKE_RUN * entries(kept))
-    if sizes[~steady].sum() >= _MOST_OUTLIERS * chain.n:
-        return kept
-    return steady if sizes[steady].sum() >= _STEADY_RUN * entries(steady).sum() else kept
-
-
-def tally(chain: "SegmenterChain", kept: Array) -> States:
-    """Describe the chain's present draw, with the `kept` clusters as its states."""
-    count, new = len(kept), chain.chance_of_new()
-    leave = Hyperparameters(chain.prior.values).leave
-    return States(
-        chain.slots.stats[:count],
-        chain.model.shared.copy(),
-        chain.slots.sizes[:count].astype(float),
-        *_count_steps(chain, kept),
-        np.array([new, new * leave]),
-        np.array([leave if chain.lasting else 1.0]),
-    ).reorder(np.flatnonzero(kept))
-
-
-class SegmenterChain(BetaGOSChain):
+class StateChain(AtomChain):
     """A chain whose kept draws predict through their Markov summaries."""
 
-    lasting = False  # whether the prior holds changes to be rare, however many the rows show
+    series: Series
+    moves: Any
+    lasting = False  # as in `States.must_last`
+
+    @abstractmethod
+    def runs(self) -> tuple[Array, Array]:
+        """Return the first row and the label of some runs, which cover the rows."""
+
+    @abstractmethod
+    def sizes(self) -> Array:
+        """Count the rows of each cluster."""
+
+    @abstractmethod
+    def hold(self, labels: Array) -> None:
+        """Begin at these labels, and from now on open no cluster."""
+
+    @abstractmethod
+    def tally(self, kept: Array) -> States:
+        """Describe the present draw, with the `kept` clusters as its states."""
+
+    @abstractmethod
+    def _without_outliers(self, kept: Array) -> Array:
+        """Tell which of some clusters are states, if the likelihood expects outliers."""
+
+    def labels(self) -> Array:
+        """Return each row's cluster, in sequence order."""
+        starts, labels = self.runs()
+        return np.repeat(labels, np.diff(starts, append=self.n))
+
+    def find_states(self) -> Array:
+        """Tell which clusters are states rather than outliers."""
+        sizes = self.sizes()
+        kept = sizes >= min(_LEAST_ROWS, typical_size(sizes[sizes > 0]) / 4)
+        return self._without_outliers(kept) if self.likelihood._expects_outliers else kept
+
+    def count_steps(self, kept: Array) -> tuple[Array, Array]:
+        """Count beginnings and steps by cluster, as if only the kept clusters' rows were there."""
+        (starts, labels), count = self.runs(), len(kept)
+        lengths, sequences = np.diff(starts, append=self.n), np.cumsum(self.series.first[starts])
+        labels, lengths, sequences = (part[kept[labels]] for part in (labels, lengths, sequences))
+        begins = np.diff(sequences, prepend=0) > 0
+        pairs = (labels[:-1].astype(np.int64) * count + labels[1:])[~begins[1:]]
+        steps = np.bincount(pairs, minlength=count**2).reshape(count, count)
+        steps = steps + np.diag(np.bincount(labels, lengths - 1, count))
+        return np.bincount(labels[begins], minlength=count).astype(float), steps
 
     def predictive(self, rng: Rng) -> tuple[Array, ...]:
-        """Return the fields of `States`."""
-        return tuple(tally(self, find_states(self)))
+        """Return the fields of its `States`."""
+        return self.tally(self.find_states()).arrays()
 
 
 def atoms_of(model: Any, states: States, *, predictive: bool) -> Array:

@@ -69,7 +69,7 @@ def test_gaps_are_filled_from_both_sides():
     covariances = np.linalg.inv(LAWS.factors.mT @ LAWS.factors)[states]
     covariances[12] *= DESIGN.shock()
     mean, covariance = given_rows_before(N, *joint_law(LAWS.coefficients[states], covariances))
-    solver = GapSolver(DESIGN, record_of(GAPPY), DESIGN.points(record_of(GAPPY)))
+    solver = GapSolver(DESIGN, record_of(GAPPY), DESIGN.points(record_of(GAPPY)), DESIGN.shock())
     gaps, runs = np.isnan(GAPPY).ravel(), (np.array([0, 12]), np.array([0, 1]), LAWS)
     np.testing.assert_allclose(solver.solve(*runs, None), mean[gaps], atol=1e-8)
     rng = np.random.default_rng(0)

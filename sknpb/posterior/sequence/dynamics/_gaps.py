@@ -12,7 +12,7 @@ from ._laws import Laws, draw_noise
 class GapSolver:
     """The innovations are linear in the missing cells, so those solve a banded least squares."""
 
-    def __init__(self, design: Design, record: Record, points: Array) -> None:
+    def __init__(self, design: Design, record: Record, points: Array, shock: float) -> None:
         (n, d), p, ages = record.values.shape, design.lags, record.ages()
         self.design, (self.gap_rows, self.columns) = design, np.nonzero(np.isnan(record.values))
         # A cell enters its own row's innovation, and those of the next p rows of its sequence.
@@ -23,12 +23,12 @@ class GapSolver:
         self.values, self.covariates = known[self.rows], design.covariates(points[self.rows])
         inside = np.repeat(np.arange(p), d) < ages[:, None]
         self.covariates[:, design.n_terms :][inside] = lagged(known, self.rows, p)[inside]
-        self.spreads = np.where(ages < p, points[self.rows, -1], 1.0)
+        self.spreads, self.shock = np.where(ages < p, points[self.rows, -1], 1.0), shock
 
     def solve(self, starts: Array, labels: Array, laws: Laws, rng: Rng | None) -> Array:
         """Return the cells' means given runs and their states, or with `rng` a draw."""
         d, states = self.values.shape[1], labels[np.searchsorted(starts, self.rows, "right") - 1]
-        spreads = np.where(np.isin(self.rows, starts), self.design.shock(), self.spreads)
+        spreads = np.maximum(np.isin(self.rows, starts) * self.shock, self.spreads)
         factors = laws.factors[states] / np.sqrt(spreads)[:, None, None]
         residuals = self.values - np.einsum(
             "ij,ijk->ik", self.covariates, laws.coefficients[states]

@@ -36,8 +36,8 @@ class DynamicPredictor(SequencePredictor):
         table["slope"][:, reader.places] = lines[:, 1] * reader.part._scale / self.design.units[0]
         return table
 
-    def sample(self, rng: Rng, blank: Series) -> tuple[Array, Array]:
-        values, labels = super().sample(rng, blank)
+    def sample(self, rng: Rng, blank: Series, state: int | None = None) -> tuple[Array, Array]:
+        values, labels = super().sample(rng, blank, state)
         reader, q = self._read_with([], blank), self.design.n_terms
         laws, covariates = reader.laws(self.atoms), self.design.covariates(reader.points)
         noise = draw_noise(rng, laws.df[labels], len(reader.columns))

@@ -72,15 +72,17 @@ class DynamicReader(SeriesReader):
         if not (self.design.lags and gaps.any()):
             return super().complete(rng)
         values = super().complete(rng) if np.isnan(values).sum() > gaps.sum() else values.copy()
-        solver, found = GapSolver(self.design, self.record, self.points), []
+        solver, found = GapSolver(self.design, self.record, self.points, self.part.shock), []
         for reading in self._readings() if rng is None else [self._random_reading(rng)]:
             starts, labels, atoms = self._draw_parameters(reading)
             found.append(solver.solve(starts, labels, self.laws(atoms), rng))
         values[solver.gap_rows, self.columns[solver.columns]] = np.mean(found, axis=0)
         return values
 
-    def _paths_ahead(self, reading: Reading, terms: Array, count: int) -> tuple[Array, Array]:
-        """Simulate rows with these terms; return them, and the same without their noise."""
+    def _paths_ahead(
+        self, reading: Reading, n_steps: int, future: Future, count: int
+    ) -> tuple[Array, Array]:
+        """Simulate the next rows; return them, and the same without their noise."""
         rng, states = np.random.default_rng([reading.seed, 4]), reading.states
         known = self._atoms(states.shared, states.stats, reading.seed)[: len(states.steps)]
         new = np.array([0 * reading.last_run, reading.last_run])
@@ -90,20 +92,20 @@ class DynamicReader(SeriesReader):
         start = np.flatnonzero(~np.isnan(values).any(axis=1) | self.series.first)[-1]
         covariates, n_past = self.design.covariates(self.points[start:]), len(values) - start
         lags = covariates[0, self.design.n_terms :].copy()
-        terms = np.vstack([covariates[:, : self.design.n_terms], terms])
+        terms = np.vstack([covariates[:, : self.design.n_terms], np.asarray(future.terms)])
 
         last = len(laws.df) + ONGOING
         state = rng.choice(len(laws.df), count, p=reading.filtered[-1] / reading.filtered[-1].sum())
         owners = np.tile(np.where(state < len(known), state, last)[:, None], len(terms))
-        steps = reading.markov.transitions.copy()
-        if states.most_rate[0] < 1:  # under that prior a change all but surely opens a new state
-            steps[:, :FRESH] *= np.eye(*steps[:, :FRESH].shape)
-        entered, ends = np.zeros(owners.shape, bool), np.cumsum(steps.T / steps.sum(axis=1), 0).T
-        for step in range(n_past, len(terms)):
+        steps = self._steps_ahead(states, n_steps, future).copy()
+        if states.must_last():  # under that prior a change all but surely opens a new state
+            steps[..., :FRESH] *= np.eye(*steps[0, :, :FRESH].shape)
+        entered, steps = np.zeros(owners.shape, bool), steps / steps.sum(axis=2, keepdims=True)
+        for step, ends in enumerate(np.cumsum(steps, axis=2), n_past):
             state = (rng.random((count, 1)) > ends[state, :-1]).sum(axis=1)
             owners[:, step] = np.where(state == last, owners[:, step - 1], state)
             entered[:, step] = owners[:, step] != owners[:, step - 1]
-        spreads = np.where(entered, self.design.shock(), 1.0)
+        spreads = np.where(entered, self.part.shock, 1.0)
         spreads[:, 0] = self.points[start, -1]
         noise = draw_noise(rng, laws.df[owners], d) * np.sqrt(spreads)[..., None]
 
@@ -116,10 +118,8 @@ class DynamicReader(SeriesReader):
     def forecast(self, n_steps: int, coverage: float, future: Future) -> Bunch:
         """Return the mean and a central interval of each of the rows after the last."""
         total = np.clip(_MOST_NUMBERS // (n_steps * len(self.columns)), _FEWEST_PATHS, SIMULATIONS)
-        terms: Any = future.terms
-        parts = [
-            self._paths_ahead(x, terms, 1 + total // len(self.draws)) for x in self._readings()
-        ]
+        count = 1 + total // len(self.draws)
+        parts = [self._paths_ahead(x, n_steps, future, count) for x in self._readings()]
         paths, steady = (np.concatenate(x) for x in zip(*parts, strict=True))
         # Some drawn states are explosive, and one such path would swamp the mean.
         low, middle, high = np.quantile(steady, [0.25, 0.5, 0.75], axis=0, method="lower")

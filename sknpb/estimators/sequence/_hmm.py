@@ -1,0 +1,332 @@
+"""The infinite hidden Markov model."""
+
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from ..._checks import (
+    check_count,
+    check_hyperprior,
+    check_number,
+    is_auto,
+    with_parameters,
+)
+from ..._index import check_index
+from ...inference.targets._markov import Climb, DrivenTarget, MarkovTarget
+from ...inputs._drivers import Drivers
+from ...inputs._known import order_named, read_known
+from ...inputs._structure import Rows
+from ...likelihoods._base import FIXED, Data, Likelihood
+from ...numerics._types import Array, Seed
+from ...posterior._bands import band
+from ...posterior.sequence._consensus import name_states
+from ...posterior.sequence._transitions import DrivenStates, MarkovStates, draw_transitions
+from ...priors import Dirichlet
+from ...priors._base import ExchangeablePrior
+from ...samplers.common._series import Series
+from .._base import Structure
+from .._docs import with_shared_docs
+from ._base import BaseSegmenter
+from ._shorthands import Shorthands
+
+_DRIVERS = (
+    "transition_inputs : array-like of shape (n_samples, n_inputs), default=None\n" + 12 * " "
+)
+# The run that the named states average reads about so many rows, in so many draws at most.
+_NEAR_READINGS, _NEAR_DRAWS = 2**21, 128
+
+
+@with_shared_docs
+@with_parameters
+class InfiniteHMM(Shorthands, BaseSegmenter):
+    """A hidden Markov model that learns its number of states.
+
+    Rows are in time order. The steps out of each state are a group of a hierarchical species
+    sampling model, with extra mass on staying. So it learns which state follows which, whether
+    states last or cycle. With transition inputs, the steps follow probit sticks instead.
+
+    Parameters
+    ----------
+    n_components : int, default=None
+        An upper bound on the number of states; None for no bound. With transition inputs it is the
+        truncation, and None picks one that doubles if the fit reaches it.
+    global_prior : prior, default=None
+        An exchangeable prior from :mod:`sknpb.priors`, which decides how many states there are.
+        None means ``Dirichlet()``.
+    concentration : float or "auto", default="auto"
+        The mass of each state's Dirichlet process. The smaller, the fewer states follow each.
+    stickiness : float or "auto", default="auto"
+        The prior chance that a row simply keeps the state of the row before, in [0, 1).
+    concentration_prior : (float, float), default=None
+        Shape and rate of a gamma prior; None means (1, 0.2).
+    stickiness_prior : (float, float), default=None
+        Shapes of a beta prior; None means (1, 1).
+    transition_features : str, int or list of those, default=None
+        The columns of X on which the step into each row depends, in place of the
+        ``transition_inputs`` keyword. The five parameters above then have no use.
+    {series_parameters}
+    min_covar : float, default=None
+        The likelihood's `reg_covar`, by hmmlearn's name.
+    n_features : int, default=None
+        For "categorical", the symbols are 0 to ``n_features - 1``, seen or not.
+    n_trials : int or array-like of shape (n_samples,), default=None
+        For "multinomial", a check on the sum of each training row.
+    n_iter : int, default=100
+        The most sweeps of each of the trial runs from which a chain starts.
+    tol : float, default=0.01
+        A trial run ends once eight sweeps raise its log likelihood by less than this.
+    {run_parameters}
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        The states of the training rows, numbered by the first column of `means_`, then by the
+        next. Known states come first, or have the numbers that are their names.
+    state_names_ : ndarray of shape (n_clusters_,)
+        Each state's name in ``known_states``, or None.
+    transmat_ : ndarray of shape (n_clusters_, n_clusters_)
+        The chance of a step from each state into each. With transition inputs it is the average
+        over the training rows; :meth:`transition_intervals` gives it at other inputs.
+    {series_attributes}
+    monitor_ : Bunch
+        For hmmlearn's scripts: `converged` is `converged_`, `iter` is `n_iter_`, and `history` is
+        the chains' mean log likelihood at each draw.
+    {run_attributes}
+
+    Examples
+    --------
+    >>> from sknpb import InfiniteHMM
+    >>> from sknpb.datasets import make_hmm
+    >>> cycle = [[0.1, 0.9, 0.0], [0.0, 0.1, 0.9], [0.9, 0.0, 0.1]]
+    >>> X, _ = make_hmm(600, cycle, [0, 2, 4], noise=0.5, random_state=0)
+    >>> InfiniteHMM(likelihood="gaussian", random_state=0).fit(X).transmat_.round(1)
+    array([[0.1, 0.9, 0. ],
+           [0. , 0.1, 0.9],
+           [0.9, 0. , 0.1]])
+    """
+
+    n_components: int | None = None
+    _: KW_ONLY
+    global_prior: ExchangeablePrior | None = None
+    concentration: float | str = "auto"
+    stickiness: float | str = "auto"
+    concentration_prior: tuple[float, float] | None = None
+    stickiness_prior: tuple[float, float] | None = None
+    transition_features: Any = None
+    lags: int | str = "auto"
+    trend: bool | str = "auto"
+    period: float | str | None = "auto"
+    input_features: Any = None
+    algorithm: str = "viterbi"
+    groups_feature: str | int | None = None
+    likelihood: str | Likelihood = "auto"
+    covariance_type: str = "full"
+    min_covar: float | None = None
+    n_features: int | None = None
+    n_trials: Any = None
+    n_iter: int = 100
+    tol: float = 0.01
+    exposure_feature: str | int | None = None
+    n_draws: int | str = "auto"
+    n_warmup: int | str = "auto"
+    thin: int = 1
+    n_chains: int = 4
+    n_jobs: int | None = None
+    random_state: Seed = None
+    warm_start: bool = False
+    verbose: bool | int = False
+
+    _keywords: ClassVar = BaseSegmenter._keywords | {
+        "transition_inputs": _DRIVERS + "Covariates on which the step into each row depends."
+    }
+    _future_keywords: ClassVar = BaseSegmenter._future_keywords | {
+        "transition_inputs": _DRIVERS + "Needed if the fit had transition inputs."
+    }
+    _fit_keywords: ClassVar = {
+        "known_states": """known_states : array-like of shape (n_samples,), default=None
+            The name of each row's state, or None, NaN or -1 where it is unknown. Rows with one name
+            share a state, and rows with different names do not. Other states may still be found.
+            `labels_` keeps to them; :meth:`predict` does not see them."""
+    }
+
+    def _read_training_rows(self, X: Any, y: Any, keywords: Structure) -> tuple[Array, Structure]:
+        given = (keywords := dict(keywords)).pop("known_states", None)
+        self._drivers: Any = None  # the fields of `Drivers`
+        values, structure = super()._read_training_rows(X, y, keywords)
+        if (inputs := structure["transition_inputs"]) is not None:
+            self._drivers = tuple(Drivers.fit(inputs))
+        self._known_names, known = read_known(given, len(values))
+        return values, structure | {"known": known}
+
+    def _drivers_of(self, structure: Structure) -> Array | None:
+        return self._drivers and Drivers(*self._drivers).encode(structure["transition_inputs"])
+
+    def _arrange(self, data: Data, structure: Structure) -> Series:
+        series = super()._arrange(data, structure)
+        parts = self._drivers_of(structure), structure.get("known")
+        drivers, known = (None if x is None else series.in_sequence(x) for x in parts)
+        return series._replace(drivers=drivers, known=known)
+
+    def _hyperparameters(self) -> Array:
+        """Return a `Hyper`, in which what is learned has its first value."""
+        priors = [
+            (check_hyperprior(self, name) or usual) if is_auto(getattr(self, name)) else FIXED
+            for name, usual in (("concentration", (1.0, 0.2)), ("stickiness", (1.0, 1.0)))
+        ]
+        mass, stay = 2.0, 0.5
+        if not is_auto(self.concentration):
+            check_hyperprior(self, "concentration")
+            mass = check_number(self.concentration, "concentration, if not 'auto',")
+        if not is_auto(self.stickiness):
+            check_hyperprior(self, "stickiness")
+            stay = check_number(self.stickiness, "stickiness, if not 'auto',", 0, 1, closed=True)
+        return np.array([mass, stay / (1 - stay), *priors[0], *priors[1]])
+
+    def _build_target(self, data: Series) -> MarkovTarget:
+        top = Dirichlet() if self.global_prior is None else self.global_prior
+        if not isinstance(top, ExchangeablePrior):
+            raise ValueError(
+                "global_prior must be an exchangeable prior from sknpb.priors, such as "
+                f"PitmanYor(); got {top!r}."
+            )
+        count = len(self._known_names)
+        if count and count > (most := top._most_clusters(min(self.n_components or count, count))):
+            raise ValueError(
+                f"known_states names {count} states, but n_components or global_prior allows "
+                f"{most}. Raise that bound."
+            )
+        if data.drivers is not None:
+            for name in ("global_prior", "concentration", "stickiness"):
+                left = getattr(self, name) is None or is_auto(getattr(self, name))
+                if not left or getattr(self, f"{name}_prior", None) is not None:
+                    raise ValueError(
+                        f"With transition inputs the steps follow probit sticks, which have no "
+                        f"{name}. Leave it, and any prior on it, at the default."
+                    )
+        tolerance = check_number(self.tol, "tol", -np.inf, closed=True)
+        climb = Climb(check_count(self.n_iter, "n_iter"), tolerance)
+        parts = data, self.n_components, clone(top), self._hyperparameters(), climb
+        kind = MarkovTarget if data.drivers is None else DrivenTarget
+        return kind(self._state_likelihood, *parts)
+
+    def _as_states(self, arrays: tuple[Array, ...]) -> MarkovStates:
+        return (DrivenStates if self._drivers else MarkovStates)(*arrays)
+
+    def _summarise(self, target: MarkovTarget) -> None:
+        # A row's state is often in doubt when the states are not, so no partition is averaged.
+        ends = map(target.end_of, self._draws.states)
+        _, labels, chain = max(ends, key=lambda end: end[0])
+        sweeps = _NEAR_READINGS // target.n_rows
+        longer = int(np.clip(sweeps, 32, _NEAR_DRAWS)), int(np.clip(sweeps // _NEAR_DRAWS, 1, 4))
+        states, draws = name_states(chain, labels, self._algorithm, longer)
+        order = order_named(states.known_as(), self._known_names)
+        states, names = states.reorder(order), [None, *self._known_names]
+        self.state_names_ = np.fromiter((names[j] for j in states.known_as()), dtype=object)
+        # Intervals need the steps alone, and the stats may be large.
+        self._near = [
+            (x.sizes[:, None], *x.arrays()[1:]) for x in (x.reorder(order) for x in draws)
+        ]
+        self._describe_states(target.data, states, chain.model)
+
+    def _transitions(self, transition_inputs: Rows) -> Array:
+        """Draw transition matrices, by draw and by row of any inputs."""
+        check_is_fitted(self)
+        drivers = None
+        if transition_inputs is not None:
+            if not self._drivers:
+                raise ValueError(
+                    "This model was fitted without transition_inputs. Drop them, or refit."
+                )
+            inputs = check_index(transition_inputs, None, "transition_inputs")
+            drivers = self._drivers_of({"transition_inputs": inputs})
+        return draw_transitions(list(map(self._as_states, self._near)), drivers)
+
+    def transition_intervals(
+        self, transition_inputs: Rows = None, *, coverage: float = 0.9
+    ) -> Bunch:
+        """Estimate the chance of a step from each state into each, with credible intervals.
+
+        They allow for doubt about each row's state, and take the states themselves as given.
+
+        Parameters
+        ----------
+        transition_inputs : array-like of shape (n_points, n_inputs), default=None
+            Where to evaluate the chances, if the fit had such inputs, even as columns of X. None
+            gives those behind `transmat_`.
+        coverage : float, default=0.9
+            Probability within each interval, which has equal tails.
+
+        Returns
+        -------
+        Bunch
+            `mean`, `median`, `lower` and `upper`, of shape (n_clusters_, n_clusters_), or with a
+            first axis for the points.
+        """
+        coverage = check_number(coverage, "coverage", 0, 1)
+        return band(self._transitions(transition_inputs), coverage)
+
+    def dwell_times(self, transition_inputs: Rows = None, *, coverage: float = 0.9) -> Bunch:
+        """Estimate how many rows a visit to each state lasts on average, with credible intervals.
+
+        Parameters
+        ----------
+        transition_inputs, coverage
+            As in :meth:`transition_intervals`. The inputs are held throughout the visit.
+
+        Returns
+        -------
+        Bunch
+            `mean`, `median`, `lower` and `upper`, of shape (n_clusters_,), or with a first axis for
+            the points. `mean` is at the mean chance of leaving, since the time itself may have no
+            posterior mean. A state that was never left has a very long time; a lone one, infinite.
+        """
+        coverage, steps = (
+            check_number(coverage, "coverage", 0, 1),
+            self._transitions(transition_inputs),
+        )
+        rate = band((steps * (1 - np.eye(self.n_clusters_))).sum(axis=-1), coverage)
+        rate.lower, rate.upper = rate.upper, rate.lower
+        with np.errstate(divide="ignore"):
+            return Bunch(**{name: 1 / part for name, part in rate.items()})
+
+    def forecast(
+        self,
+        X: ArrayLike,
+        n_steps: int = 1,
+        *,
+        coverage: float = 0.9,
+        groups: Rows = None,
+        exposure: Rows = None,
+        future_exposure: Rows = None,
+        inputs: Rows = None,
+        future_inputs: Rows = None,
+        transition_inputs: Rows = None,
+        future_transition_inputs: Rows = None,
+    ) -> Bunch:
+        """Predict the rows that follow one sequence.
+
+        Parameters
+        ----------
+        X, n_steps, coverage, groups, exposure, future_exposure, inputs, future_inputs
+            As in :meth:`sknpb.BetaGOSSegmenter.forecast`.
+        transition_inputs : array-like of shape (n_samples, n_inputs), default=None
+            As in :meth:`fit`.
+        future_transition_inputs : array-like of shape (n_steps, n_inputs), default=None
+            Needed if the fit had transition inputs.
+
+        Returns
+        -------
+        Bunch
+            `mean`, `median`, `lower` and `upper`, of shape (n_steps, n_features), and any `dates`.
+            For symbols, `mean` is the most probable one, and `proba` has the columns of `means_`.
+        """
+        past = {"groups": groups, "exposure": exposure, "inputs": inputs}
+        future = {"exposure": future_exposure, "inputs": future_inputs}
+        past["transition_inputs"] = transition_inputs
+        future["transition_inputs"] = future_transition_inputs
+        return self._forecast(X, n_steps, coverage, past, future)

@@ -1,0 +1,128 @@
+"""Filtering rows as they arrive."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from ..._frames import as_rows
+from ...likelihoods._base import Data
+from ...numerics._types import Array
+from ...samplers.common._series import Series
+
+# Lags within a gap are filtered from at most so many rows before it.
+_MOST_RECALLED = 256
+
+
+class OnlineFilter:
+    """Follows the state of one sequence as its rows arrive, at a constant cost for each.
+
+    Get one from an estimator's ``online_filter``. It gives what ``filter_proba`` would give for all
+    the rows so far. It learns no parameter, and it can be pickled.
+
+    Parameters
+    ----------
+    estimator : fitted InfiniteHMM or BetaGOSSegmenter
+        The model. A later fit of it does not change the filter.
+
+    Attributes
+    ----------
+    proba_ : ndarray of shape (n_clusters_,) or None
+        The probabilities of the last row's state.
+    log_likelihood_ : float
+        The log density of all rows so far, under the estimator's Markov summary.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sknpb import InfiniteHMM
+    >>> X = np.random.default_rng(0).normal(np.tile([0, 0, 0, 5, 5], 40), 0.3)[:, None]
+    >>> stream = InfiniteHMM(likelihood="gaussian", random_state=0).fit(X).online_filter()
+    >>> stream.update([0.1]).round(2), stream.update([4.8]).round(2)
+    (array([1., 0.]), array([0., 1.]))
+    """
+
+    def __init__(self, estimator: Any) -> None:
+        if not hasattr(estimator, "filter_proba"):
+            raise ValueError(
+                f"estimator must be an InfiniteHMM or a BetaGOSSegmenter; got {estimator!r}."
+            )
+        check_is_fitted(estimator)
+        self.estimator, self.log_likelihood_ = copy.copy(estimator), 0.0
+        self.proba_: Array | None = None
+        self._recent: tuple[Array, ...] = ()  # the values, times and inputs that lags still need
+        self._day = -np.inf
+
+    def update(
+        self,
+        X: ArrayLike,
+        *,
+        exposure: Any = None,
+        inputs: Any = None,
+        transition_inputs: Any = None,
+    ) -> Array:
+        """Read the next row or rows. After an error the filter is as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_features,) or (n_samples, n_features)
+            What follows the rows so far. NaN is missing.
+        exposure, inputs, transition_inputs : array-like, default=None
+            Those of these rows, if the fit had them.
+
+        Returns
+        -------
+        ndarray of shape (n_clusters_,) or (n_samples, n_clusters_)
+            Each row's probability of each state, given it and the earlier rows.
+        """
+        model = self.estimator
+        given = {"exposure": exposure, "inputs": inputs, "transition_inputs": transition_inputs}
+        X, single = as_rows(X, model.n_features_in_, getattr(model, "feature_names_in_", None))
+        if single:
+            given = {k: None if x is None else as_rows(x)[0] for k, x in given.items()}
+        if transition_inputs is not None and "transition_inputs" not in model._keywords:
+            raise ValueError(f"{type(model).__name__} takes no transition_inputs. Drop them.")
+        values, structure = model._read_one_sequence(X, given, "An online filter")
+        days = structure.get("days", [self._day])
+        if min(days) < self._day:
+            raise ValueError(
+                "X has a date before that of the last row. Pass rows in time order, or start a new "
+                "filter."
+            )
+        series, recent = self._continued(values, structure)
+        if self.proba_ is None:
+            proba, scores = model._predictor().filtered(series)
+        else:  # the first row stands for the last one that was read
+            padded = series.take(np.r_[0, : len(series.first)])
+            padded = padded._replace(first=np.arange(len(padded.first)) == 0)
+            proba, scores = (x[1:] for x in model._predictor().filtered(padded, self.proba_))
+        self.proba_, self._recent, self._day = proba[-1].copy(), recent, max(days)
+        self.log_likelihood_ += float(scores.sum())
+        return proba[0] if single else series.as_given(proba)
+
+    def _continued(
+        self, values: Array, structure: dict[str, Any]
+    ) -> tuple[Series, tuple[Any, ...]]:
+        """Encode rows that follow the recent ones; return also the rows to recall next."""
+        model, dynamics = self.estimator, self.estimator._dynamics
+        series = model._encode(values, structure)
+        if dynamics is None:
+            return series, ()
+        n = len(series.first)
+        inputs = series.in_sequence(dynamics.inputs(structure, n))
+        parts: tuple[Any, ...] = series.data.values, series.times, inputs
+        if self._recent:
+            if not (dynamics.calendar and "days" in structure):
+                parts = parts[0], self._recent[1][-1] + np.arange(1, n + 1), parts[2]
+            parts = tuple(map(np.concatenate, zip(self._recent, parts, strict=True)))
+            whole = Series(Data(parts[0]), np.arange(len(parts[0])) == 0)
+            points = dynamics.with_covariates(whole, *parts[1:]).data.points[-n:]
+            series = series._replace(data=series.data._replace(points=points), times=parts[1][-n:])
+        # Nothing before a stretch of complete rows as long as the lags has any effect.
+        gaps = np.isnan(parts[0][-_MOST_RECALLED:, dynamics.columns]).any(axis=1)[::-1]
+        lags = max(dynamics.design.lags, 1)
+        whole_lags = np.convolve(~gaps, np.ones(lags))[: len(gaps)] == lags
+        count = whole_lags.argmax() + 1 if whole_lags.any() else max(_MOST_RECALLED, lags)
+        return series, tuple(x[-count:].copy() for x in parts)

@@ -1,0 +1,169 @@
+"""The states of an infinite hidden Markov model's draw, and the chances of its steps."""
+
+import dataclasses
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._checks import fixed_rng
+from ...numerics._types import Array, Rng
+from ...samplers.common._clusters import Clusters
+from ...samplers.markov._chain import MarkovChain
+from ...samplers.markov._driven import DrivenChain
+from ...samplers.markov._paths import LEAST_CHANCE
+from ...samplers.markov._steps import Hyper
+from ...samplers.markov._sticks import fill_chances
+from ...samplers.markov._sweep import MarkovMoves
+from ._markov import Markov
+from ._states import MOST_OUTLIERS, SPIKE_RUN, StateChain, States, log_path
+
+# The chances of steps among all levels are held for so many rows at a time.
+_BLOCK_ROWS = 2**14
+_MATRICES = 4096  # that are drawn for an interval
+
+
+def _normalised(weights: Array) -> Array:
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class MarkovStates(States):
+    """The chances of the steps out of each state are Dirichlet."""
+
+    names: Array  # each cluster's number in the series' `known`, or 0
+    masses: Array  # of the prior, on a step into each cluster
+    sticking: Array  # its extra mass on staying
+
+    _by_cluster = (*States._by_cluster, "names", "masses")
+
+    def known_as(self) -> Array:
+        return self.names[: len(self.steps)].round().astype(int)
+
+    def _shapes(self) -> Array:
+        count = len(self.steps)
+        return self.steps + self.masses[:count] + self.sticking * np.eye(count)
+
+    def markov(self) -> Markov:
+        return Markov(self.start(), _normalised(self._shapes() + LEAST_CHANCE))
+
+    def draw_chances(self, rng: Rng, size: int, drivers: Array | None) -> Array:
+        """Draw up to `size` transition matrices, for each row of any drivers."""
+        shapes = self._shapes()
+        return _normalised(rng.gamma(shapes, size=(size, *shapes.shape)) + LEAST_CHANCE)
+
+
+@dataclasses.dataclass(frozen=True)
+class DrivenStates(MarkovStates):
+    """Given drivers, its chances are those of probit sticks. Without, they follow the counts."""
+
+    sticks: Array
+    levels: Array  # of each cluster; a join spoils them
+
+    _by_cluster = (*MarkovStates._by_cluster, "levels")
+
+    def _by_row(self, drivers: Array) -> Array:
+        """Return the chances of steps, given that they lead to a state."""
+        levels, sticks = self.levels[: len(self.steps)].round().astype(int), np.array(self.sticks)
+        out = np.empty((len(drivers), len(levels), len(levels)))
+        for start in range(0, len(drivers), _BLOCK_ROWS):
+            block = np.array(drivers[start : start + _BLOCK_ROWS], order="C")
+            fill_chances(sticks, block, whole := np.empty((len(block), *sticks.shape[:2])))
+            out[start : start + _BLOCK_ROWS] = _normalised(whole[:, levels[:, None], levels])
+        return out
+
+    def chances(self, drivers: Array | None) -> Markov:
+        markov = self.markov()
+        return markov if drivers is None else markov._replace(by_row=self._by_row(drivers))
+
+    def draw_chances(self, rng: Rng, size: int, drivers: Array | None) -> Array:
+        if drivers is None:
+            return super().draw_chances(rng, size, None)
+        return self._by_row(drivers)[None]
+
+
+def draw_transitions(draws: list[MarkovStates], drivers: Array | None) -> Array:
+    """Return transition matrices from some draws, by draw and by row of any drivers."""
+    rng, size = fixed_rng(), _MATRICES // len(draws)
+    return np.concatenate([states.draw_chances(rng, size, drivers) for states in draws])
+
+
+class PathChain(StateChain):
+    """What the chains with fixed and with driven transitions tally alike."""
+
+    clusters: Clusters
+
+    @abstractmethod
+    def start(self, labels: Array) -> None:
+        """Begin at these labels."""
+
+    def labels(self) -> Array:
+        return self.clusters.labels
+
+    def runs(self) -> tuple[Array, Array]:
+        labels = self.clusters.labels
+        starts = np.flatnonzero(self.series.first | (labels != np.roll(labels, 1)))
+        return starts, labels[starts]
+
+    def sizes(self) -> Array:
+        return self.clusters.sizes[: self.clusters.used[0]]
+
+    def _names(self) -> Array:
+        names = np.zeros(self.clusters.used[0])
+        if (known := self.series.known) is not None:
+            names[self.clusters.labels[known > 0]] = known[known > 0]
+        return names
+
+    def find_states(self) -> Array:
+        return super().find_states() | (self._names() > 0)
+
+    def _without_outliers(self, kept: Array) -> Array:
+        """Set aside brief clusters if the path is likelier to go on through them as if unbroken."""
+        sizes, steps = self.sizes(), self.count_steps(kept)[1]
+        brief = kept & (sizes < SPIKE_RUN * (steps.sum(axis=0) - np.diag(steps)))
+        fit, total = log_path(steps), sizes[kept].sum()
+        for k in np.flatnonzero(brief & (sizes < MOST_OUTLIERS * total))[::-1]:
+            fewer = kept & (np.arange(len(kept)) != k)
+            parts = np.append(sizes[fewer].sum(), sizes[brief & ~fewer])
+            passing = log_path(self.count_steps(fewer)[1]) + log_path(parts[None])
+            if passing > fit:
+                fit, kept = passing, fewer
+        return kept
+
+    def _counts(self, kept: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Return the fields of `States` that precede the novelty."""
+        sizes, stats = self.sizes().astype(float), self.clusters.stats[: len(kept)]
+        return stats, self.model.shared.copy(), sizes, *self.count_steps(kept)
+
+
+class FixedPathChain(MarkovChain, PathChain):
+    """A chain of the hierarchical model that tallies its draws."""
+
+    def hold(self, labels: Array) -> None:
+        self.start(labels)
+        self.moves = MarkovMoves(split_merge=0, lone=0)
+
+    def tally(self, kept: Array) -> MarkovStates:
+        hyper, sizes = Hyper(self.prior.values), self.sizes()
+        masses = hyper.concentration * np.exp(self.steps.log_weights[np.r_[: len(kept), -1]])
+        first = 1 / (hyper.concentration + self.series.first.sum())
+        later = np.mean(sizes / (sizes + hyper.concentration * (1 + hyper.odds))) / sizes.mean()
+        novelty = masses[-1] * (len(kept) < self.limit) * np.array([first, later])
+        own = self._names(), masses[:-1], np.array([hyper.concentration * hyper.odds])
+        return MarkovStates(*self._counts(kept), novelty, *own).reorder(np.flatnonzero(kept))
+
+
+class DrivenPathChain(DrivenChain, PathChain):
+    """A chain with probit sticks that tallies its draws."""
+
+    def hold(self, labels: Array) -> None:
+        self.limit = len(np.unique(labels))
+        self.start(labels)
+
+    def tally(self, kept: Array) -> DrivenStates:
+        own = self._names(), self.sizes() / self.n, np.zeros(1), self.sticks.copy()
+        states = DrivenStates(*self._counts(kept), np.zeros(2), *own, np.arange(self.limit))
+        return states.reorder(np.flatnonzero(kept))
+
+    def predictive(self, rng: Rng) -> tuple[Array, ...]:
+        states = self.tally(self.find_states())
+        return states.reorder(np.arange(len(states.steps)), np.flatnonzero(states.sizes)).arrays()

@@ -16,6 +16,8 @@ class RunSchedule(NamedTuple):
 
     first_draws: int = _USUAL_DRAWS  # the most before the chains are compared
     starts_close: bool = False  # whether on large data its chains start near the posterior
+    share: float = 1.0  # of the usual budget, where the peer is quick
+    most_warmup: int = _MOST_WARMUP
 
 
 class RunLength(NamedTuple):
@@ -37,9 +39,9 @@ def most_predictives(n_rows: int, schedule: RunSchedule) -> int:
 
 def default_length(work: float, n_rows: int, schedule: RunSchedule) -> RunLength:
     """Plan a run whose sweeps each cost `work` units. Lengths are multiples of 32."""
-    afforded = int(min(_BUDGET / work, _MOST_DRAWS)) // 32 * 32
+    afforded = int(min(schedule.share * _BUDGET / work, _MOST_DRAWS)) // 32 * 32
     least_warmup, least_draws = (32, 64) if _is_short(n_rows, schedule) else (96, 96)
-    n_warmup = min(max(afforded, least_warmup), _MOST_WARMUP)
+    n_warmup = min(max(afforded, least_warmup), schedule.most_warmup)
     most_draws = max(afforded, least_draws)
     # A large budget is spent only in part at first, and the rest if the chains disagree.
     first = max(_USUAL_DRAWS, most_draws // 4 // 32 * 32)

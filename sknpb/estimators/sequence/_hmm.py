@@ -24,7 +24,7 @@ from ...inputs._structure import Rows
 from ...likelihoods._base import FIXED, Data, Likelihood
 from ...numerics._types import Array, Seed
 from ...posterior._bands import band
-from ...posterior.sequence._consensus import name_states
+from ...posterior.sequence._consensus import draws_near, name_states, settle_fewest
 from ...posterior.sequence._transitions import DrivenStates, MarkovStates, draw_transitions
 from ...priors import Dirichlet
 from ...priors._base import ExchangeablePrior
@@ -38,7 +38,7 @@ _DRIVERS = (
     "transition_inputs : array-like of shape (n_samples, n_inputs), default=None\n" + 12 * " "
 )
 # The run that the named states average reads about so many rows, in so many draws at most.
-_NEAR_READINGS, _NEAR_DRAWS = 2**21, 128
+_NEAR_READINGS, _NEAR_DRAWS = 2**19, 64
 
 
 @with_shared_docs
@@ -221,16 +221,16 @@ class InfiniteHMM(Shorthands, BaseSegmenter):
         # A row's state is often in doubt when the states are not, so no partition is averaged.
         ends = map(target.end_of, self._draws.states)
         _, labels, chain = max(ends, key=lambda end: end[0])
-        sweeps = _NEAR_READINGS // target.n_rows
-        longer = int(np.clip(sweeps, 32, _NEAR_DRAWS)), int(np.clip(sweeps // _NEAR_DRAWS, 1, 4))
-        states, draws = name_states(chain, labels, self._algorithm, longer)
+        sweeps, kept = _NEAR_READINGS // target.n_rows, settle_fewest(chain, labels).kept
+        length = min(max(sweeps, 32), _NEAR_DRAWS), min(max(sweeps // _NEAR_DRAWS, 1), 4)
+        states, places = name_states(
+            chain, draws := draws_near(chain, kept, *length), self._algorithm
+        )
         order = order_named(states.known_as(), self._known_names)
         states, names = states.reorder(order), [None, *self._known_names]
         self.state_names_ = np.fromiter((names[j] for j in states.known_as()), dtype=object)
-        # Intervals need the steps alone, and the stats may be large.
-        self._near = [
-            (x.sizes[:, None], *x.arrays()[1:]) for x in (x.reorder(order) for x in draws)
-        ]
+        near = (draw.reorder(places[order]) for draw in draws)
+        self._near = [(x.stats[:, :0].copy(), *x.arrays()[1:]) for x in near]  # stats may be large
         self._describe_states(target.data, states, chain.model)
 
     def _transitions(self, transition_inputs: Rows) -> Array:

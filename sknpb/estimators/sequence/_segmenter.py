@@ -9,7 +9,7 @@ from ...likelihoods._base import Likelihood
 from ...numerics._types import Array, Seed
 from ...posterior._partition import search_partition
 from ...posterior.sequence._beta_gos import UrnStates
-from ...posterior.sequence._consensus import name_states
+from ...posterior.sequence._consensus import name_states, settle
 from ...priors.beta_gos._beta_gos import BetaGOS, Schedule
 from ...priors.beta_gos._kernels import Hyperparameters
 from ...samplers.common._series import Series
@@ -140,5 +140,5 @@ class BetaGOSSegmenter(BaseSegmenter):
         labels = target.data.in_sequence(
             search_partition(self.posterior_._draws, "vi", thorough=False)
         )
-        states, _ = name_states(chain, labels, self._algorithm)
+        states, _ = name_states(chain, settle(chain, labels).draws, self._algorithm)
         self._describe_states(target.data, states, chain.model)

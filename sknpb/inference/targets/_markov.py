@@ -13,6 +13,7 @@ from ...posterior.sequence._states import atoms_of, decode, series_rows
 from ...posterior.sequence._transitions import DrivenPathChain, FixedPathChain, PathChain
 from ...priors._base import ExchangeablePrior
 from .._chains import Monitor
+from .._run_length import RunSchedule
 from ._seeding import seed_labels
 from ._series import SeriesTarget, cut_regressions, cut_segments
 
@@ -46,12 +47,14 @@ class MarkovTarget(SeriesTarget):
     values: Array  # a `Hyper`
     climb: Climb
 
+    schedule = RunSchedule(256, starts_close=True, share=0.2, most_warmup=64)
+
     def definition(self) -> tuple[Any, ...]:
         return self.top, self.values, self.n_components, *self._covariate_sizes()
 
     def sweep_work(self) -> float:
         size = self.likelihood._n_parameters()
-        return self.n_rows * (size + 12) + 64 * size**1.5 + 1e4
+        return self.n_rows * (size + 25) / 5 + 64 * size**1.5 + 8e3
 
     def chain(self, rng: Rng) -> PathChain:
         return FixedPathChain(self.likelihood, self.top, self.values, self.data, self.limit, rng)
@@ -110,8 +113,8 @@ class DrivenTarget(MarkovTarget):
         return max(found, 0 if self.data.known is None else self.data.known.max()) + _SPARE_LEVELS
 
     def sweep_work(self) -> float:
-        # The first term is Python's part.
-        return 4e4 + super().sweep_work() + 40 * self.n_rows
+        # The first term is Python's part. With no quick peer, these chains get the whole budget.
+        return (4e4 + super().sweep_work() + 40 * self.n_rows) * self.schedule.share
 
     def chain(self, rng: Rng) -> PathChain:
         return DrivenPathChain(self.likelihood, self.data, self.limit, rng)

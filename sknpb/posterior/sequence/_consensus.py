@@ -5,7 +5,7 @@ partition is only the start, and states are then merged by BIC.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from ._states import StateChain, States, atoms_of, decode, log_path, pool_steps,
 
 # How many of the most promising pairs are scored on the rows before the search gives up.
 _TRIES = 3
+_TRIAL_DRAWS = 16
 # The prior lets states share most of their shape, so BIC counts this many parameters at most.
 _MOST_PENALISED = 4
 # Rounding can leave a wild row far from even its own cluster, and its score would swamp the sum.
 _LEAST_SCORE = -1e6
 
 
-def _draws_near(chain: StateChain, kept: Array, count: int, thin: int = 1) -> list[States]:
+def draws_near(chain: StateChain, kept: Array, count: int, thin: int = 1) -> list[States]:
     """Tally draws of a chain that is held: rows move between its clusters, but none opens."""
     draws = []
     for _ in range(count):
@@ -85,34 +86,52 @@ def merge_states(
 def without_surplus(chain: StateChain, most: float = np.inf) -> tuple[Array, float]:
     """Merge the clusters of the chain's present draw; return its labels, and their BIC."""
     seen = np.flatnonzero(kept := chain.sizes() > 0)
-    states = chain.tally(kept).reorder(*[np.arange(len(seen))] * 2)
+    states = (states := chain.tally(kept)).reorder(np.arange(len(seen)), states.sizes > 0)
     places, bic = merge_states(
         chain, series_rows(chain.likelihood, chain.series.data), states, most
     )
     return places[np.searchsorted(seen, chain.labels())], bic
 
 
-def name_states(
-    chain: StateChain, labels: Array, algorithm: str, longer: tuple[int, int] | None = None
-) -> tuple[States, list[States]]:
-    """Find ordered states near some labels, in sequence order. This uses up the chain.
+class Settled(NamedTuple):
+    """States that no join improves, from a chain that is still held at them."""
 
-    Given the count and the thinning of a `longer` run, average that, and return its draws too.
-    """
-    likelihood, series = chain.likelihood, chain.series
-    rows = series_rows(likelihood, series.data)
+    draws: list[States]
+    kept: Array  # which of the chain's clusters are states
+    labels: Array  # of its last draw, numbered as in the draws
+    bic: float
+
+
+def settle(chain: StateChain, labels: Array, most_draws: int = 100) -> Settled:
+    """Refit and merge the clusters of some labels, in sequence order, until none merges."""
+    rows = series_rows(chain.likelihood, chain.series.data)
     while True:
         chain.hold(labels)
         chain.advance(4)
-        draws = _draws_near(
-            chain, kept := chain.find_states(), min(max(200_000 // chain.n, 4), 100)
-        )
-        places, _ = merge_states(chain, rows, _average(draws))
+        kept = chain.find_states()
+        draws = draws_near(chain, kept, min(max(200_000 // chain.n, 4), most_draws))
+        places, bic = merge_states(chain, rows, _average(draws))
         labels = places[np.argsort(np.argsort(~kept, kind="stable"))][chain.labels()]
         if np.count_nonzero(np.bincount(labels)) == len(places):
-            break
-    draws = _draws_near(chain, kept, *longer) if longer else draws
-    states, order = _average(draws), np.arange(kept.sum())
+            return Settled(draws, kept, labels, bic)
+
+
+def settle_fewest(chain: StateChain, labels: Array) -> Settled:
+    """Do as `settle`, and try joins with a refit: a surplus state may lie between two others."""
+    found = settle(chain, labels, _TRIAL_DRAWS)
+    while pairs := _promising_pairs(chain, _average(found.draws)):
+        a, b = pairs[0]
+        trial = settle(chain, np.where(found.labels == b, a, found.labels), _TRIAL_DRAWS)
+        if trial.bic < found.bic:
+            return settle(chain, found.labels, _TRIAL_DRAWS)
+        found = trial
+    return found
+
+
+def name_states(chain: StateChain, draws: list[States], algorithm: str) -> tuple[States, Array]:
+    """Average a held chain's draws into ordered states; return also their places in the draws."""
+    likelihood, series, states = chain.likelihood, chain.series, _average(draws)
+    rows, order = series_rows(likelihood, series.data), np.arange(len(states.steps))
     while True:
         markov, table = states.hidden(rows, atoms_of(chain.model, states, predictive=True), series)
         path = decode(markov, series.first, table, algorithm)
@@ -127,4 +146,4 @@ def name_states(
         complete, used = len(used) == len(states.steps), used[np.lexsort(keys.T[::-1])]
         states, order = states.reorder(used), order[used]
         if complete:
-            return states, [draw.reorder(order) for draw in draws] if longer else []
+            return states, order

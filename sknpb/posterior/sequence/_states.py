@@ -120,11 +120,12 @@ class States(ABC):
         return fits if len(atoms) == count else np.logaddexp(fits[:, :count], fits[:, count:])
 
     def reorder(self, states: Array, among: Array | None = None) -> Self:
-        """Keep these states in this order. The others, of `among` or of all, become outliers."""
-        among = np.arange(len(self.sizes)) if among is None else among
-        order = np.append(states, np.setdiff1d(among, states))
+        """Keep these states in this order. The others, or those marked in `among`, become outliers."""
+        others = np.ones(len(self.sizes), dtype=bool) if among is None else among.copy()
+        others[states] = False
+        order = np.concatenate([states, np.flatnonzero(others)])
         parts = {name: getattr(self, name)[order] for name in self._by_cluster}
-        steps = self.steps[np.ix_(states, states)]
+        steps = self.steps[states][:, states]
         return dataclasses.replace(self, beginnings=self.beginnings[states], steps=steps, **parts)
 
     def join(self, a: int, b: int) -> Self:

@@ -11,7 +11,7 @@ from ...samplers.common._clusters import Clusters
 from ...samplers.markov._chain import MarkovChain
 from ...samplers.markov._driven import DrivenChain
 from ...samplers.markov._paths import LEAST_CHANCE
-from ...samplers.markov._steps import Hyper
+from ...samplers.markov._steps import START, Hyper
 from ...samplers.markov._sticks import fill_chances
 from ...samplers.markov._sweep import MarkovMoves
 from ._markov import Markov
@@ -121,6 +121,8 @@ class PathChain(StateChain):
         sizes, steps = self.sizes(), self.count_steps(kept)[1]
         brief = kept & (sizes < SPIKE_RUN * (steps.sum(axis=0) - np.diag(steps)))
         fit, total = log_path(steps), sizes[kept].sum()
+        if np.trace(steps) < total / 2:  # only a state that lasts can go on
+            return kept
         for k in np.flatnonzero(brief & (sizes < MOST_OUTLIERS * total))[::-1]:
             fewer = kept & (np.arange(len(kept)) != k)
             parts = np.append(sizes[fewer].sum(), sizes[brief & ~fewer])
@@ -141,6 +143,12 @@ class FixedPathChain(MarkovChain, PathChain):
     def hold(self, labels: Array) -> None:
         self.start(labels)
         self.moves = MarkovMoves(split_merge=0, lone=0)
+
+    def count_steps(self, kept: Array) -> tuple[Array, Array]:
+        if not kept.all():
+            return super().count_steps(kept)
+        counts = self.steps.counts[:, : len(kept)]
+        return counts[START].copy(), counts[: len(kept)].copy()
 
     def tally(self, kept: Array) -> MarkovStates:
         hyper, sizes = Hyper(self.prior.values), self.sizes()
@@ -166,4 +174,4 @@ class DrivenPathChain(DrivenChain, PathChain):
 
     def predictive(self, rng: Rng) -> tuple[Array, ...]:
         states = self.tally(self.find_states())
-        return states.reorder(np.arange(len(states.steps)), np.flatnonzero(states.sizes)).arrays()
+        return states.reorder(np.arange(len(states.steps)), states.sizes > 0).arrays()

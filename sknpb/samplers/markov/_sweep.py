@@ -26,8 +26,8 @@ class MarkovMoves(NamedTuple):
     """Which moves a sweep makes."""
 
     stretch: int = STRETCH  # the rows that are filtered together; 0 leaves the path alone
-    split_merge: int = 8  # attempts
-    lone: int = 4
+    split_merge: int = 16  # attempts
+    lone: int = 16
     reach: float = np.inf  # as in `split_or_merge`
 
 

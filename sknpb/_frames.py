@@ -25,21 +25,17 @@ def frame_columns(frame: Any) -> list[Array]:
     return [np.asarray(column.to_native()) for column in frame.iter_columns()]
 
 
-def as_rows(values: Any, width: int | None = None, names: Any = None) -> tuple[Any, bool]:
-    """Return a table, and whether the values were a single row of one with any `names`.
+def as_rows(values: Any, width: int | None = None) -> tuple[Any, bool]:
+    """Return a table, and whether the values were a single row of it.
 
-    Without a `width`, they are known to be. A series is a column if the table has but one.
+    Several values, or a dated one, are a column if the table's `width` is one.
     """
-    if np.ndim(values) == 2 or as_frame(values) is not None:
+    if np.ndim(values) == 2:
         return values, False
-    if hasattr(values, "iloc"):  # pandas labels the cells of a row by their columns
-        if width == 1 and (names is None or list(values.index) != list(names)) and len(values) > 1:
-            return as_column(values), False
-        is_dated = width == 1 and hasattr(values.index, "freq")
-        return (
-            (values.to_frame(), False) if is_dated else (values.to_frame().T.infer_objects(), True)
-        )
-    if width == 1 and np.size(values) > 1:
-        return as_column(values), False
-    is_plain = isinstance(values, list | tuple)  # NumPy would turn numbers beside text into text
-    return [list(values)] if is_plain else np.reshape(values, (1, -1)), True
+    if hasattr(values, "iloc"):
+        if width == 1 and (len(values) > 1 or hasattr(values.index, "freq")):
+            return values.to_frame(), False
+        return values.to_frame().T.infer_objects(), True
+    # NumPy would turn numbers beside text into text.
+    cells = list(values) if isinstance(values, list | tuple) else np.ravel(values).tolist()
+    return ([[x] for x in cells], False) if width == 1 < len(cells) else ([cells], True)

@@ -7,6 +7,7 @@ from ._places import MapDisplay, PathDisplay
 from ._replicates import PredictiveCheckDisplay
 from ._sequences import GenomeDisplay, SegmentationDisplay
 from ._traces import TraceDisplay
+from ._transitions import TransitionDisplay
 
 __all__ = [
     "ClusterCountDisplay",
@@ -19,4 +20,5 @@ __all__ = [
     "PredictiveCheckDisplay",
     "SegmentationDisplay",
     "TraceDisplay",
+    "TransitionDisplay",
 ]

@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from ..copy_number import Aberrations, CohortAberrations
 from ..copy_number._genome import read_genome, spell
-from ..estimators.sequence._segmenter import BetaGOSSegmenter
+from ..estimators.sequence._base import BaseSegmenter
 from ..inputs._dates import read_dates
 from ..numerics._types import Array
 from ..posterior._bands import pick
@@ -81,7 +81,7 @@ class SegmentationDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: BetaGOSSegmenter,
+        estimator: BaseSegmenter,
         X: ArrayLike,
         *,
         feature: int | str = 0,
@@ -89,11 +89,11 @@ class SegmentationDisplay(Display):
         ax: Any = None,
         **structure: Any,
     ) -> Self:
-        """Draw how a fitted segmenter reads some rows. Counts with exposure are drawn as rates.
+        """Draw how a fitted model reads some rows. Counts with exposure are drawn as rates.
 
         Parameters
         ----------
-        estimator : fitted BetaGOSSegmenter
+        estimator : fitted BetaGOSSegmenter or InfiniteHMM
             The model.
         X : array-like of shape (n_samples, n_features)
             The rows. The dates of one sequence label the axis.
@@ -104,14 +104,14 @@ class SegmentationDisplay(Display):
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
         **structure
-            The rows' lengths, groups, exposure or inputs, as for ``predict``.
+            The rows' lengths, groups, exposure or any inputs, as for ``predict``.
 
         Returns
         -------
         SegmentationDisplay
             The drawn display.
         """
-        model = check_model(estimator, BetaGOSSegmenter, "a BetaGOSSegmenter")
+        model = check_model(estimator, BaseSegmenter, "a BetaGOSSegmenter or an InfiniteHMM")
         check_numeric(model)
         table, (j, name) = read_table(model, X, structure), find_feature(model, feature)
         series, place = model._encode(*table), place_of_mean(model, j, name)

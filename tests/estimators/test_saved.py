@@ -1,6 +1,6 @@
 """Models that earlier releases saved still open whole. Never rewrite a fixture: add a version.
 
-To write those of a new format: python -m tests.estimators.test_saved
+To write those of a new format or estimator: python -m tests.estimators.test_saved
 """
 
 import gzip
@@ -31,7 +31,8 @@ SETTINGS = {
     "PSBPMixture": {"process": processes.GaussianProcess("matern", n_neighbors=4)},
     "LaSBPRegressor": {"process": processes.GaussianProcess(Matern(10.0))},
 }
-VERSIONS = range(1, FORMAT_VERSION + 1)
+FIRST_VERSIONS = dict.fromkeys(NAMES, 1) | {"InfiniteHMM": 2}
+SAVED = [(k, name) for name in NAMES for k in range(FIRST_VERSIONS[name], FORMAT_VERSION + 1)]
 
 
 def path_of(version, name):
@@ -49,15 +50,14 @@ def write_fixtures():
     warnings.simplefilter("ignore")
     X = two_clusters()[::3]
     X[4, 0] = np.nan
-    for name in NAMES:
+    for name in (x for x in NAMES if not path_of(FORMAT_VERSION, x).exists()):
         subject = Subject(name, n_draws=8, **SETTINGS.get(name, {})).fit(X)
         saved = {"model": subject.model, "X": X, "scores": subject.scores(X)}
         with open(path_of(FORMAT_VERSION, name), "xb") as file:
             file.write(gzip.compress(pickle.dumps(saved, protocol=4), mtime=0))
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("version", "name"), SAVED)
 def test_it_predicts_as_it_did_and_goes_on(version, name):
     subject, saved = load(version, name)
     X, labels = saved["X"], subject.labels.copy()

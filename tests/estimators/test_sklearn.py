@@ -14,6 +14,7 @@ from sknpb import (
     BetaGOSSegmenter,
     GNBPMixture,
     HSSMClusterer,
+    InfiniteHMM,
     LaSBPMixture,
     LaSBPRegressor,
     PSBPMixture,
@@ -32,7 +33,7 @@ ROW_ORDER = dict.fromkeys(
 
 def checks_of(*models):
     def excused(model):
-        return ROW_ORDER if isinstance(model, BetaGOSSegmenter | LaSBPMixture) else {}
+        return ROW_ORDER if isinstance(model, BetaGOSSegmenter | InfiniteHMM | LaSBPMixture) else {}
 
     quiet = pytest.mark.filterwarnings(
         "ignore::sklearn.exceptions.ConvergenceWarning",
@@ -45,6 +46,7 @@ def checks_of(*models):
 @checks_of(
     GNBPMixture(**SHORT),
     BetaGOSSegmenter(**SHORT),
+    InfiniteHMM(n_iter=8, **SHORT),
     HSSMClusterer(**SHORT),
     PSBPMixture(**SHORT),
     LaSBPMixture(n_draws=8, n_warmup=8, n_chains=1),

@@ -43,7 +43,7 @@ _NEAR_READINGS, _NEAR_DRAWS = 2**19, 64
 
 @with_shared_docs
 @with_parameters
-class InfiniteHMM(Shorthands, BaseSegmenter):
+class InfiniteHMM(Shorthands):
     """A hidden Markov model that learns its number of states.
 
     Rows are in time order. The steps out of each state are a group of a hierarchical species

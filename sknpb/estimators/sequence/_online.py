@@ -79,7 +79,7 @@ class OnlineFilter:
         """
         model = self.estimator
         given = {"exposure": exposure, "inputs": inputs, "transition_inputs": transition_inputs}
-        X, single = as_rows(X, model.n_features_in_, getattr(model, "feature_names_in_", None))
+        X, single = as_rows(X, model.n_features_in_)
         if single:
             given = {k: None if x is None else as_rows(x)[0] for k, x in given.items()}
         if transition_inputs is not None and "transition_inputs" not in model._keywords:

@@ -10,13 +10,14 @@ from ..._checks import check_count, check_number, is_auto
 from ...likelihoods import Categorical
 from ...likelihoods._base import Likelihood
 from ...numerics._types import Array
-from .._base import BaseChainEstimator, Structure
+from .._base import Structure
+from ._base import BaseSegmenter
 
 # hmmlearn's users set these by hand, which here could only be ignored.
 _LEARNED = {"startprob_", "transmat_", "means_", "covars_", "emissionprob_", "lambdas_"}
 
 
-class Shorthands(BaseChainEstimator):
+class Shorthands(BaseSegmenter):
     """An estimator that takes `min_covar`, `n_features` and `n_trials`."""
 
     min_covar: float | None

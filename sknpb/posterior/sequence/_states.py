@@ -120,7 +120,7 @@ class States(ABC):
         return fits if len(atoms) == count else np.logaddexp(fits[:, :count], fits[:, count:])
 
     def reorder(self, states: Array, among: Array | None = None) -> Self:
-        """Keep these states in this order. The others, or those marked in `among`, become outliers."""
+        """Keep these states in this order. The rest, of those marked in `among`, are outliers."""
         others = np.ones(len(self.sizes), dtype=bool) if among is None else among.copy()
         others[states] = False
         order = np.concatenate([states, np.flatnonzero(others)])

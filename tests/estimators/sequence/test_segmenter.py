@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sknpb import BetaGOSSegmenter
 from sknpb.datasets import make_semi_markov
-from sknpb.inference.targets import _beta_gos
+from sknpb.inference.targets import _series
 from sknpb.likelihoods import GaussianLocation
 from tests.harness import enumeration as exact
 from tests.harness import exhaustive, sequences
@@ -243,7 +243,7 @@ def test_default_finds(name):
 
 @pytest.mark.parametrize("name", ["variance", "no persistence"])
 def test_start_chosen_on_a_sample(name, monkeypatch):
-    monkeypatch.setattr(_beta_gos, "_PILOT_ROWS", 18)
+    monkeypatch.setattr(_series, "_PILOT_ROWS", 18)
     X, y = patterns()[name]
     assert adjusted_rand_score(y, BetaGOSSegmenter(**QUICK).fit_predict(X)) > 0.93
 

@@ -137,10 +137,13 @@ class SeriesEstimator(BaseChainEstimator):
         rich = self._build_target(arranged).on_sample(fixed_rng())
         added = rich.likelihood._n_parameters() - flat.likelihood._n_parameters()
         margin = added * math.log(flat.n_rows) / 2
+        ours, theirs, chosen = rich.trial_fit(), flat.trial_fit(), dynamics.design.dynamics
         # Overdispersion will bar the brief states that these runs may use, so slight gains fail.
         if self._changes_are_rare:
             margin += min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
-        return rich.trial_aic() > flat.trial_aic() + margin
+        elif ours.n_states == 1 and not (chosen.lags or chosen.trend):
+            margin += theirs.price  # a bare season must do more than states in a cycle can
+        return ours.fit - ours.price > theirs.fit - theirs.price + margin
 
     @property
     def _state_likelihood(self) -> Likelihood:

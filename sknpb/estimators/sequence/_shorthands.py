@@ -1,5 +1,6 @@
 """The arguments of hmmlearn that stand for settings of a likelihood, and its habits of use."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,17 @@ class Shorthands(BaseSegmenter):
 
     def _prior_parameters(self) -> dict[str, Any]:
         return super()._prior_parameters() | dict.fromkeys(("min_covar", "n_features", "n_trials"))
+
+    def _sample(self, *arguments: Any) -> tuple[Any, Array]:
+        """Give counts and numbered symbols as integers, by which hmmlearn's scripts index."""
+        X, labels = super()._sample(*arguments)
+        parts = [part for part, _ in self._likelihood._by_kind(len(self._titles))]
+        symbols = (x for part in parts if part._takes_symbols for own in part._symbols for x in own)
+        whole = all(part._takes_counts or part._takes_symbols for part in parts)
+        whole &= all(isinstance(x, Real) and x % 1 == 0 for x in symbols)
+        if whole and isinstance(X, np.ndarray) and X.shape[1] == len(self._titles):
+            return X.astype(np.int64), labels
+        return X, labels
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _LEARNED:

@@ -15,7 +15,7 @@ from ...priors._base import ExchangeablePrior
 from .._chains import Monitor
 from .._run_length import RunSchedule
 from ._seeding import seed_labels
-from ._series import SeriesTarget, cut_regressions, cut_segments
+from ._series import SeriesTarget, TrialFit, cut_regressions, cut_segments
 
 _BATCH_SWEEPS = 8
 # Probit sticks get so many more levels than a pilot has states.
@@ -119,6 +119,6 @@ class DrivenTarget(MarkovTarget):
     def chain(self, rng: Rng) -> PathChain:
         return DrivenPathChain(self.likelihood, self.data, self.limit, rng)
 
-    def trial_aic(self) -> float:
+    def trial_fit(self) -> TrialFit:
         fields = (getattr(self, field.name) for field in dataclasses.fields(self))
-        return MarkovTarget(*fields).trial_aic()
+        return MarkovTarget(*fields).trial_fit()

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -83,6 +83,14 @@ def try_out(chain: StateChain, monitor: Monitor) -> tuple[Array, float]:
     return without_surplus(chain)
 
 
+class TrialFit(NamedTuple):
+    """How a short chain did."""
+
+    fit: float  # its log likelihood
+    price: float
+    n_states: int
+
+
 @dataclasses.dataclass(frozen=True)
 class SeriesTarget(Target):
     """Its `data` are a `Series`, and its chains are `StateChain`s."""
@@ -112,12 +120,13 @@ class SeriesTarget(Target):
         labels, bic = try_out(self.start(None, 0, Monitor()), Monitor())
         return labels.max() + 1.0, bic
 
-    def trial_aic(self) -> float:
-        """Run one short chain; return its fit, less a nat for each state and parameter.
+    def trial_fit(self) -> TrialFit:
+        """Run one short chain. Its price is a nat for each state and parameter.
 
         Each step between states that the rows may have shown also pays to name its target.
         """
         labels, bic = try_out(chain := self.start(None, 0, Monitor()), Monitor())
         count, changes = labels.max() + 1, np.count_nonzero(np.diff(labels))
-        fit = bic + count * (state_penalty(chain) - self.likelihood._n_parameters() - 1)
-        return fit - min(count * (count - 1), changes) * math.log(count)
+        naming = min(count * (count - 1), changes) * math.log(count)
+        price = count * (self.likelihood._n_parameters() + 1) + naming
+        return TrialFit(bic + count * state_penalty(chain), price, count)

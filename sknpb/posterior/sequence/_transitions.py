@@ -120,14 +120,22 @@ class PathChain(StateChain):
         """Set aside brief clusters if the path is likelier to go on through them as if unbroken."""
         sizes, steps = self.sizes(), self.count_steps(kept)[1]
         brief = kept & (sizes < SPIKE_RUN * (steps.sum(axis=0) - np.diag(steps)))
-        fit, total = log_path(steps), sizes[kept].sum()
+        total = sizes[kept].sum()
         if np.trace(steps) < total / 2:  # only a state that lasts can go on
             return kept
+
+        def fit_of(states: Array) -> float:
+            parts = np.append(sizes[states].sum(), sizes[brief & ~states])
+            own = self.count_steps(states)[1]
+            # A change that spans an outlier may lie on either side of it.
+            spanning = (own - steps)[np.outer(states, states) > np.eye(len(states))].sum()
+            return log_path(own) + log_path(parts[None]) + spanning * np.log(2)
+
+        fit = log_path(steps)
         for k in np.flatnonzero(brief & (sizes < MOST_OUTLIERS * total))[::-1]:
-            fewer = kept & (np.arange(len(kept)) != k)
-            parts = np.append(sizes[fewer].sum(), sizes[brief & ~fewer])
-            passing = log_path(self.count_steps(fewer)[1]) + log_path(parts[None])
-            if passing > fit:
+            passing = fit_of(fewer := kept & (np.arange(len(kept)) != k))
+            # As a state it has chances into and out of each other one, which BIC prices.
+            if passing > fit - (fewer.sum() - 0.5) * np.log(sizes[k]):
                 fit, kept = passing, fewer
         return kept
 

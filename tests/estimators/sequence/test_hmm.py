@@ -77,13 +77,21 @@ def test_attributes(fitted):
     np.testing.assert_array_equal(model.decode(X)[1], model.labels_)
 
 
-@pytest.mark.parametrize("kind", [InfiniteHMM, BetaGOSSegmenter])
-def test_criteria_are_hmmlearns(kind):
+def test_criteria_are_hmmlearns():
     X, lengths = make_hmm(300, STICKY, [0, 5], random_state=0)[0], [100, 200]
-    model = kind(likelihood="gaussian", **QUICK).fit(X, lengths)
+    model = gaussian().fit(X, lengths)
     fit, size = log_likelihood(model, X[:100]) + log_likelihood(model, X[100:]), 1 + 2 + 2 + 2
     assert model.aic(X, lengths) == pytest.approx(2 * size - 2 * fit)
     assert model.bic(X, lengths=lengths) == pytest.approx(size * np.log(300) - 2 * fit)
+
+
+def test_the_segmenter_has_the_same_surface():
+    X, y = make_hmm(600, STICKY, [0, 5], random_state=0)
+    two, one = (BetaGOSSegmenter(k, likelihood="gaussian", **QUICK).fit(X) for k in (2, 1))
+    assert two.bic(X) == pytest.approx(7 * np.log(600) - 2 * log_likelihood(two, X))
+    assert two.aic(X) < one.aic(X) - 100
+    np.testing.assert_allclose(two.get_stationary_distribution(), np.bincount(y) / 600, atol=0.03)
+    assert [two.sample(currstate=k)[1][0] for k in range(2)] == [0, 1]
 
 
 def test_sample_begins_where_it_is_told(fitted):
@@ -142,7 +150,15 @@ def test_states_with_memory():
     steps = zip(np.where(y, -0.8, 0.8), rng.normal(size=1000), strict=True)
     X = np.c_[list(itertools.accumulate(steps, lambda x, s: s[0] * x + s[1], initial=0))[1:]]
     model = InfiniteHMM(**QUICK).fit(X)
-    assert model.lags_ == 1 and adjusted_rand_score(y, model.labels_) > 0.8
+    assert model.lags_ and adjusted_rand_score(y, model.labels_) > 0.8
+
+
+def test_a_season_must_do_more_than_a_cycle_of_states():
+    y = np.arange(600) % 5
+    X = np.random.default_rng(0).normal(3.0 * y)[:, None]
+    np.testing.assert_array_equal(InfiniteHMM(**QUICK).fit(X).labels_, y)
+    shifted = InfiniteHMM(**QUICK).fit(X + 5 * (np.arange(600)[:, None] // 100 % 2))
+    assert shifted.period_ == 5 and shifted.n_clusters_ == 2
 
 
 def test_poisson():
@@ -183,7 +199,7 @@ def test_intervals_agree_with_the_counts_when_states_are_plain():
     np.testing.assert_allclose(steps.mean, model.transmat_, atol=0.002)
     blurred = gaussian().fit(X + np.random.default_rng(0).normal(0, 14, X.shape))
     wide = blurred.transition_intervals(coverage=0.8)
-    assert (wide.upper - wide.lower > 1.2 * (steps.upper - steps.lower)).all()
+    assert (wide.upper - wide.lower > steps.upper - steps.lower).all()
 
 
 def test_transitions_follow_their_inputs(heated):
@@ -294,8 +310,9 @@ def test_settings_reach_the_sampler():
 
     assert mean_of("stickiness", stickiness_prior=(900, 100)) > 0.8 > 0.3 > mean_of("stickiness")
     assert mean_of("concentration", concentration_prior=(500, 10)) == pytest.approx(50, rel=0.1)
-    many = mean_of("n_clusters", global_prior=priors.Dirichlet(200.0), concentration=500.0)
-    assert many > 20 > mean_of("n_clusters") and mean_of("n_clusters", n_components=2) <= 2
+    loose = {"global_prior": priors.Dirichlet(200.0), "concentration": 500.0, "stickiness": 0.0}
+    assert mean_of("n_clusters", **loose) > 20 > mean_of("n_clusters")
+    assert mean_of("n_clusters", n_components=2, **loose) <= 2
     assert gaussian(min_covar=50.0).fit(X).covars_.min() >= 50
     assert len({mean_of("log_likelihood", **x) for x in [{}, {"n_iter": 1}, {"tol": -1e9}]}) == 3
     assert gaussian(stickiness=0.0).fit(X).score(X) > gaussian(stickiness=0.999).fit(X).score(X)

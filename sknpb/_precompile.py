@@ -41,10 +41,10 @@ def _stand_in(likelihood: Any) -> Any:
     return type(likelihood)(**{k: given[k] for k in _DECIDING_IN_LIKELIHOODS & set(given)})
 
 
-def _fit_made_up_rows(model: Any, index: Any = None) -> None:
+def _fit_made_up_rows(model: Any, index: Any = None, **keywords: Any) -> None:
     n_parts = len(model.likelihood.columns) if isinstance(model.likelihood, Mixed) else 1
     means = np.tile(np.repeat([[2.0, 9.0], [9.0, 2.0]], _N_ROWS // 2, axis=0), n_parts)
-    rows, keywords = np.random.default_rng(0).poisson(means).astype(float), {}
+    rows = np.random.default_rng(0).poisson(means).astype(float)
     rows[0, 0] = np.nan
     if index is not None:  # a single column in time has moves of its own
         one = index.shape[1] == 1 and isinstance(model, sknpb.LaSBPMixture | sknpb.LaSBPRegressor)
@@ -55,8 +55,10 @@ def _fit_made_up_rows(model: Any, index: Any = None) -> None:
     else:
         model.fit(rows, **keywords)
     for method in (getattr(model, name) for name in _METHODS if hasattr(model, name)):
-        method(rows, **keywords)
-    model.sample(2)
+        drivers = keywords.get("transition_inputs") if method.__name__ == "forecast" else None
+        ahead = {} if drivers is None else {"future_transition_inputs": drivers[:1]}
+        method(rows, **keywords, **ahead)
+    model.sample(_N_ROWS, **keywords)
     model.posterior_.coclustering()
 
 
@@ -73,9 +75,11 @@ def _compile(estimator: Any) -> None:
     model = type(estimator)(**given, n_chains=1, n_warmup=8, n_draws=8, random_state=0)
     if hasattr(model, "lags") and _may_have_dynamics(estimator):
         _fit_made_up_rows(clone(model).set_params(lags=1))
+    line = np.arange(float(_N_ROWS))[:, None]
+    if getattr(estimator, "transition_features", None) is not None:
+        _fit_made_up_rows(model, transition_inputs=line)
     if not hasattr(model, "process"):
         return _fit_made_up_rows(model)
-    line = np.arange(float(_N_ROWS))[:, None]
     plane = np.hstack([line, line % 3])
     cases: list[Any] = [(None, line), (None, plane), (GaussianProcess(n_neighbors=4), plane)]
     cases += [(GaussianProcess("matern"), plane)]
@@ -97,8 +101,9 @@ def precompile(*estimators: Any) -> Path | None:
     ----------
     *estimators : estimators from sknpb
         Each one's sampler is compiled for its likelihood and covariance type. "auto" stands for
-        columns of numbers, and a `Mixed` for the kinds that it names. They are not changed. With
-        none, it takes every estimator with its defaults, for a minute or two.
+        columns of numbers, and a `Mixed` for the kinds that it names. Transitions with inputs are
+        compiled if `transition_features` is set. The estimators are not changed. With none, it
+        takes every estimator with its defaults, for a minute or two.
 
     Returns
     -------

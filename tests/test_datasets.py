@@ -30,6 +30,16 @@ def test_semi_markov(dispersion):
     np.testing.assert_allclose([X[y == k].mean() for k in range(3)], [0, 5, 7], atol=0.01)
 
 
+def test_hmm():
+    steps, means = [[0.2, 0.8, 0], [0, 0.5, 0.5], [1, 0, 0]], [[0, 1], [5, 2], [7, 3]]
+    X, y = datasets.make_hmm(100_000, steps, means, noise=0.5, random_state=0)
+    counts = np.bincount(3 * y[:-1] + y[1:], minlength=9).reshape(3, 3)
+    np.testing.assert_allclose(counts / counts.sum(axis=1, keepdims=True), steps, atol=0.01)
+    np.testing.assert_allclose((X - np.take(means, y, axis=0)).std(axis=0), 0.5, rtol=0.01)
+    with pytest.raises(ValueError, match="sum to one"):
+        datasets.make_hmm(5, [[1, 1], [1, 1]], [0, 1])
+
+
 @pytest.mark.parametrize(
     ("design", "sizes", "means"),
     [

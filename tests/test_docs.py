@@ -88,6 +88,11 @@ def test_penguins(tmp_path, monkeypatch):
     assert found.shape == (3, 3) and found.max(axis=1).sum() > 335
 
 
+def test_geyser(tmp_path, monkeypatch):
+    model = run_plot("geyser.py", tmp_path, monkeypatch)["model"]
+    assert model.means_[0, 0] < 60 and model.transmat_[0, 0] < 0.02
+
+
 def test_tiles(tmp_path, monkeypatch):
     few, _, many = run_plot("tiles.py", tmp_path, monkeypatch)["draws"].values()
     assert (few.latent == many.latent).all() and len(set(many.labels)) > 3 * len(set(few.labels))

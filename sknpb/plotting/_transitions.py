@@ -96,14 +96,11 @@ class TransitionDisplay(Display):
         if coverage:
             ax.set_title(f"{ax.get_title()}, with {100 * coverage:g}% intervals")
         style = {"ha": "center", "va": "center", "fontsize": "small" if count < 5 else "x-small"}
+        # Near one, a third decimal decides how long a state lasts.
+        digits = 3 if np.diag(means).max() > 0.99 else 2
         for (i, j), mean in np.ndenumerate(means):
-            text = _rounded(mean)
+            text = f"{mean:.{digits}f}"
             if coverage:
-                text += f"\n{_rounded(self.chances.lower[i, j])}"
-                text += f"\N{EN DASH}{_rounded(self.chances.upper[i, j])}"
+                text += f"\n{self.chances.lower[i, j]:.{digits}f}"
+                text += f"\N{EN DASH}{self.chances.upper[i, j]:.{digits}f}"
             ax.text(j, i, text, color="white" if mean > 0.6 else "black", **style)
-
-
-def _rounded(chance: float) -> str:
-    """Keep a third decimal near 0 and 1, where it decides how long a state lasts."""
-    return f"{chance:.{2 if 0.01 <= chance <= 0.99 else 3}f}".removeprefix("0")

@@ -18,7 +18,7 @@ from tests.harness.subjects import INDEXED, LEVELS, NAMES, TRUTH, Subject, two_c
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 every = pytest.mark.parametrize("name", NAMES)
 # Each of these reads its rows with the same code as another estimator, which is quicker to fit.
-TWINS = ("LaSBPMixture", "LaSBPRegressor", "SpeciesSamplingMixture")
+TWINS = ("InfiniteHMM", "LaSBPMixture", "LaSBPRegressor", "SpeciesSamplingMixture")
 twins_later = pytest.mark.parametrize("name", usually(NAMES, *(x for x in NAMES if x not in TWINS)))
 MIXTURES = [name for name in NAMES if "Regressor" not in name]
 SYMBOLIC = [name for name in MIXTURES if "LaSBP" not in name]
@@ -172,7 +172,9 @@ def test_more_columns_than_rows(name, seed):
     assert truth - 0.5 * d < Subject(name).fit(X).scores(held).mean() < truth + 0.05 * d
 
 
-@pytest.mark.parametrize("name", ["HSSMClusterer", "BetaGOSSegmenter", "PSBPMixture"])
+@pytest.mark.parametrize(
+    "name", ["HSSMClusterer", "BetaGOSSegmenter", "InfiniteHMM", "PSBPMixture"]
+)
 @pytest.mark.parametrize("kind", ["text", "categorical", "polars", "one row each"])
 def test_groups(name, kind):
     names = np.repeat(["one", "b", "a", "last"], [1, 60, 38, 1])

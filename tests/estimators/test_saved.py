@@ -27,6 +27,7 @@ FOLDER = Path(__file__).parents[1] / "saved"
 SETTINGS = {
     "SpeciesSamplingMixture": {"prior": priors.PitmanYor(), "likelihood": "student-t"},
     "BetaGOSSegmenter": {"lags": 1, "trend": True},
+    "InfiniteHMM": {"likelihood": "gaussian", "global_prior": priors.PitmanYor()},
     "HSSMClusterer": {"spike": 0.2},
     "PSBPMixture": {"process": processes.GaussianProcess("matern", n_neighbors=4)},
     "LaSBPRegressor": {"process": processes.GaussianProcess(Matern(10.0))},

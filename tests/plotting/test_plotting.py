@@ -127,6 +127,34 @@ def test_segmentation_of_interleaved_sequences(ax):
     assert np.flatnonzero(display.changes > 0.5).tolist() == [26, 76]
 
 
+@pytest.mark.parametrize("name", ["InfiniteHMM", "BetaGOSSegmenter"])
+def test_transitions(name, ax):
+    model, draw = Subject(name).fit(X).model, plotting.TransitionDisplay.from_estimator
+    draw(model, ax=ax)
+    np.testing.assert_allclose(ax.images[0].get_array(), model.transmat_, atol=0.01)
+    assert [text.get_text().count("\n") for text in ax.texts] == [name == "InfiniteHMM"] * 4
+    with pytest.raises(ValueError, match="transition_inputs. Drop them"):
+        draw(model, transition_inputs=[1.0])
+    np.testing.assert_array_equal(
+        plotting.SegmentationDisplay.from_estimator(model, X).labels, TRUTH
+    )
+
+
+@pytest.mark.exhaustive
+def test_transitions_at_a_point(ax):
+    keywords = {"transition_inputs": TIMES[:, None], "known_states": np.where(TRUTH, "up", "down")}
+    model, draw = (
+        Subject("InfiniteHMM").fit(X, **keywords).model,
+        plotting.TransitionDisplay.from_estimator,
+    )
+    display = draw(model, transition_inputs=[52], coverage=0.5, ax=ax)
+    expected = model.transition_intervals([[52]], coverage=0.5)
+    np.testing.assert_array_equal(display.chances.upper, expected.upper[0])
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["down", "up"]
+    with pytest.raises(ValueError, match="one point; got 2"):
+        draw(model, transition_inputs=[[1], [2]])
+
+
 @pytest.mark.parametrize("whole", [False, True])
 def test_genome(whole, ax):
     ratios = np.repeat([0.6, 0, 0], 40) + np.random.default_rng(0).normal(0, 0.05, 120)

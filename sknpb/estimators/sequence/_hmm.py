@@ -111,6 +111,7 @@ class InfiniteHMM(Shorthands):
     """
 
     n_components: int | None = None
+    covariance_type: str = "full"  # second, as in hmmlearn
     _: KW_ONLY
     global_prior: ExchangeablePrior | None = None
     concentration: float | str = "auto"
@@ -125,7 +126,6 @@ class InfiniteHMM(Shorthands):
     algorithm: str = "viterbi"
     groups_feature: str | int | None = None
     likelihood: str | Likelihood = "auto"
-    covariance_type: str = "full"
     min_covar: float | None = None
     n_features: int | None = None
     n_trials: Any = None

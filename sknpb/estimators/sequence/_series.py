@@ -137,13 +137,18 @@ class SeriesEstimator(BaseChainEstimator):
         rich = self._build_target(arranged).on_sample(fixed_rng())
         added = rich.likelihood._n_parameters() - flat.likelihood._n_parameters()
         margin = added * math.log(flat.n_rows) / 2
-        ours, theirs, chosen = rich.trial_fit(), flat.trial_fit(), dynamics.design.dynamics
+        theirs, chosen = flat.trial_fit(), dynamics.design.dynamics
         # Overdispersion will bar the brief states that these runs may use, so slight gains fail.
         if self._changes_are_rare:
             margin += min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
-        elif ours.n_states == 1 and not (chosen.lags or chosen.trend):
+            return rich.trial_fit().score > theirs.score + margin
+        ours = rich.trial_fit(theirs.labels)
+        if ours.n_states == theirs.n_states > 1 and ours.score < theirs.score:
+            return False  # they neither spare a state nor improve one, so no search is needed
+        ours = max(ours, rich.trial_fit(), key=lambda trial: trial.score)
+        if ours.n_states == 1 and not (chosen.lags or chosen.trend):
             margin += theirs.price  # a bare season must do more than states in a cycle can
-        return ours.fit - ours.price > theirs.fit - theirs.price + margin
+        return ours.score > theirs.score + margin
 
     @property
     def _state_likelihood(self) -> Likelihood:

@@ -119,6 +119,6 @@ class DrivenTarget(MarkovTarget):
     def chain(self, rng: Rng) -> PathChain:
         return DrivenPathChain(self.likelihood, self.data, self.limit, rng)
 
-    def trial_fit(self) -> TrialFit:
+    def trial_fit(self, guess: Array | None = None) -> TrialFit:
         fields = (getattr(self, field.name) for field in dataclasses.fields(self))
-        return MarkovTarget(*fields).trial_fit()
+        return MarkovTarget(*fields).trial_fit(guess)

@@ -86,9 +86,14 @@ def try_out(chain: StateChain, monitor: Monitor) -> tuple[Array, float]:
 class TrialFit(NamedTuple):
     """How a short chain did."""
 
-    fit: float  # its log likelihood
+    score: float  # its log likelihood less the price
     price: float
-    n_states: int
+    labels: Array
+
+    @property
+    def n_states(self) -> int:
+        """The number of states."""
+        return int(self.labels.max()) + 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -120,13 +125,14 @@ class SeriesTarget(Target):
         labels, bic = try_out(self.start(None, 0, Monitor()), Monitor())
         return labels.max() + 1.0, bic
 
-    def trial_fit(self) -> TrialFit:
+    def trial_fit(self, guess: Array | None = None) -> TrialFit:
         """Run one short chain. Its price is a nat for each state and parameter.
 
         Each step between states that the rows may have shown also pays to name its target.
         """
-        labels, bic = try_out(chain := self.start(None, 0, Monitor()), Monitor())
+        labels, bic = try_out(chain := self.start(guess, 0, Monitor()), Monitor())
         count, changes = labels.max() + 1, np.count_nonzero(np.diff(labels))
         naming = min(count * (count - 1), changes) * math.log(count)
         price = count * (self.likelihood._n_parameters() + 1) + naming
-        return TrialFit(bic + count * state_penalty(chain), price, count)
+        fit = bic + count * state_penalty(chain)
+        return TrialFit(fit - price, price, self.data.as_given(labels))

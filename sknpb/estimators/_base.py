@@ -17,6 +17,7 @@ from .._checks import (
     check_count,
     check_flag,
     check_jobs,
+    check_number,
     check_weights,
     is_auto,
     make_rng,
@@ -24,7 +25,7 @@ from .._checks import (
     warn,
     with_defaults,
 )
-from ..inference._convergence import disagreement, fit_alike
+from ..inference._convergence import Goal, describe_failure
 from ..inference._misfit import find_misfit
 from ..inference._sampling import Draws, RunOptions, sample_posterior
 from ..inference.targets._base import Target
@@ -54,6 +55,7 @@ from ._keywords import KeywordsMixin, takes_structure
 
 # Each kind of row structure that an estimator takes, with its values or None.
 Structure = dict[str, Any]
+_PRIOR_ESS = 400.0  # enough for a histogram
 
 
 def _cell_kind(likelihood: Likelihood) -> bool | None:
@@ -74,6 +76,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     covariance_type: str
     n_draws: Any
     n_warmup: Any
+    target_rhat: float
+    target_ess: float
+    max_draws: Any
     thin: int
     n_chains: int
     n_jobs: int | None
@@ -136,10 +141,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         if misfit := new._find_misfit(target, values, structure):
             warn(misfit, MisfitWarning)
         new._extend_to(*given, target)
-        problem = disagreement(draws.posterior.trace)
+        problem = describe_failure(draws.posterior, options.goal)
         new.converged_, new._format_version = problem is None, _saving.FORMAT_VERSION
-        # Chains that outlast the budget, yet fit alike, are in different modes of equal worth.
-        if problem and not (is_auto(self.n_draws) and fit_alike(draws.posterior.trace)):
+        if problem:
             warn(problem, ConvergenceWarning)  # it may be set to raise
         self.__dict__ = new.__dict__
         return self
@@ -159,15 +163,25 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     def _run_options(self) -> RunOptions:
         if self.n_components is not None:
             check_count(self.n_components, "n_components")
-        n_warmup, n_draws = (
-            None if is_auto(value) else check_count(value, f"{name}, if not 'auto',", least)
-            for name, value, least in (("n_warmup", self.n_warmup, 0), ("n_draws", self.n_draws, 1))
+        n_warmup, n_draws, most = (
+            None
+            if is_auto(x := getattr(self, name))
+            else check_count(x, f"{name}, if not 'auto',", low)
+            for name, low in (("n_warmup", 0), ("n_draws", 1), ("max_draws", 1))
+        )
+        if most and n_draws and most < n_draws:
+            raise ValueError(
+                f"max_draws ({most}) is below n_draws ({n_draws}). Raise it, or use 'auto'."
+            )
+        goal = Goal(
+            check_number(self.target_rhat, "target_rhat", 1),
+            check_number(self.target_ess, "target_ess", closed=True),
         )
         check_flag(self.warm_start, "warm_start")
         seeds = seed_sequence(self.random_state).spawn(check_count(self.n_chains, "n_chains"))
         title = type(self).__name__ if check_flag(self.verbose, "verbose") else None
         thin, n_jobs = check_count(self.thin, "thin"), check_jobs(self.n_jobs)
-        return RunOptions(n_warmup, n_draws, thin, seeds, n_jobs, title)
+        return RunOptions(n_warmup, n_draws, most, goal, thin, seeds, n_jobs, title)
 
     def _make_likelihood(self) -> Likelihood | None:
         """Return the likelihood that the user named; None for "auto"."""
@@ -296,7 +310,8 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
             model._settle_likelihood(*rows)
             model._bind(*rows)
             target = model._build_target(model._encode(*rows))
-            return sample_posterior(target, model._run_options()).posterior
+            options = model._run_options()._replace(goal=Goal(ess=_PRIOR_ESS))
+            return sample_posterior(target, options).posterior
 
     def _modelled_names(self) -> list[str] | None:
         """Name the columns that are not row structure, if they came with names."""

@@ -103,10 +103,18 @@ _PARTS = {
     "run_parameters": """exposure_feature : str or int, default=None
         The column of X that holds the exposure, in place of the ``exposure`` keyword.
     n_draws : int or "auto", default="auto"
-        Draws kept from each chain. "auto" takes from 1,024 for small data to 64 for large, and
-        draws more, within a budget, while the chains disagree.
+        Draws kept from each chain. "auto" draws until the two targets below are met, or until
+        `max_draws`.
     n_warmup : int or "auto", default="auto"
-        Sweeps that each chain discards first. "auto" takes from 256 to 32.
+        Sweeps that each chain discards first. "auto" takes from 32 to 256, and more as a run grows.
+    target_rhat : float, default=1.1
+        The largest R-hat, of the log likelihood and of the number of components, that counts as
+        converged. It must exceed 1.
+    target_ess : float, default=50
+        The least effective sample size of the same two, over all chains.
+    max_draws : int or "auto", default="auto"
+        The most draws from each chain in pursuit of the targets. "auto" sets a budget by the shape
+        of the data and the targets, or stops at a given `n_draws`.
     thin : int, default=1
         Sweeps for each draw.
     n_chains : int, default=4
@@ -147,7 +155,7 @@ _PARTS = {
     posterior_ : :class:`sknpb.posterior.Posterior`
         The draws, their diagnostics and their summaries.
     converged_ : bool
-        Whether R-hat is at most 1.1 for the log likelihood and the number of clusters.
+        Whether `target_rhat` and `target_ess` were met. If not, the fit warns.
     n_iter_ : int
         Sweeps made by each chain, warm-up included.
     n_features_in_ : int

@@ -2,33 +2,85 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import fixed_rng
 from ..numerics._types import Array
-from ..posterior._diagnostics import r_hat
+from ..posterior import Posterior
+from ..posterior._diagnostics import effective_size, r_hat
 
-_R_HAT_LIMIT = 1.1
 # At this classic R-hat, the chains' means spread about four times as far as a chain's own draws.
 _OVERLAP_LIMIT = 4.0
+# Chains count as agreeing within so many nats a row, and on all but this share of the pairs.
+_CLOSE_FITS, _CLOSE_PAIRS = 0.05, 0.1
+# Their partitions are compared on so many rows and draws.
+_COMPARED_ROWS, _COMPARED_DRAWS = 200, 64
 
 
-def disagreement(
-    trace: dict[str, Array], also: Sequence[str] = (), limit: float = _R_HAT_LIMIT
-) -> str | None:
-    """Say how the chains disagree and what to change, or return None if they agree."""
-    values = {name: r_hat(trace[name]) for name in ("log_likelihood", "n_clusters", *also)}
-    n_draws = trace["n_clusters"].shape[1]
-    if any(map(math.isnan, values.values())):
-        return f"{n_draws} draws are too few to compute R-hat. Raise n_draws, or set it to 'auto'."
-    name = max(values, key=values.__getitem__)
-    if values[name] <= limit:
+class Goal(NamedTuple):
+    """What counts as converged."""
+
+    r_hat: float = 1.1
+    ess: float = 50.0
+
+    def effort(self) -> float:
+        """Estimate how many times longer a run takes to meet it than to meet the usual one."""
+        usual = Goal()
+        return max(1.0, self.ess / usual.ess, (usual.r_hat - 1) / (self.r_hat - 1))
+
+    def missed_by(self, trace: dict[str, Array], also: Sequence[str] = ()) -> str | None:
+        """Say which target the traces miss, if any."""
+        names = ("log_likelihood", "n_clusters", *also)
+        values = {name: r_hat(trace[name]) for name in names}
+        if any(map(math.isnan, values.values())):
+            return "they are too few to compute R-hat"
+        if values[name := max(names, key=values.__getitem__)] > self.r_hat:
+            return f"R-hat of {name} is {values[name]:.3f}, above target_rhat={self.r_hat:g}"
+        for name in names:
+            if (size := effective_size(trace[name], "bulk")) < self.ess:
+                return f"the ESS of {name} is {int(size)}, below target_ess={self.ess:g}"
         return None
+
+
+def pair_disagreement(labels: Array) -> float:
+    """Return how far the oddest chain's co-clustering is from that of all, as a share of it."""
+    _, n_draws, n = labels.shape
+    rows = fixed_rng().choice(n, min(n, _COMPARED_ROWS), replace=False)
+    some = labels[:, :: -(-n_draws // _COMPARED_DRAWS)][..., rows]
+    together = np.array([(x[:, :, None] == x[:, None]).mean(axis=0) for x in some])
+    pooled = together.mean(axis=0)
+    return float(np.abs(together - pooled).sum(axis=(1, 2)).max() / pooled.sum())
+
+
+def describe_failure(posterior: Posterior, goal: Goal) -> str | None:
+    """Say how a run missed its goal, what still holds and what to do; None if it met it."""
+    trace = posterior.trace
+    if (missed := goal.missed_by(trace)) is None:
+        return None
+    n_chains, n_draws = trace["n_clusters"].shape
+    text = f"The chains have not converged in {n_draws} draws: {missed}. "
+    more = f"Set n_draws='auto' and max_draws={max(1024, 4 * n_draws)}"
+    if n_chains == 1 or math.isnan(count := r_hat(trace["n_clusters"])):
+        return f"{text}There is no telling which results hold. {more}, with n_chains=4."
+    gap = np.ptp(trace["log_likelihood"].mean(axis=1)) / posterior.labels.shape[2]
+    odd = pair_disagreement(posterior.labels)
+    verdicts = {
+        f"densities and scores (the chains' fits are within {gap:.2g} nats a row)": gap
+        <= _CLOSE_FITS,
+        f"labels and co-clustering (each chain agrees on {max(1 - odd, 0):.0%} of pairs)": odd
+        <= _CLOSE_PAIRS,
+        "the posterior of the number of components": count <= goal.r_hat,
+    }
+    for title, wanted in (("Can be trusted", True), ("Only approximate", False)):
+        if listed := [name for name, holds in verdicts.items() if holds == wanted]:
+            text += f"{title}: {'; '.join(listed)}. "
+    if odd <= _CLOSE_PAIRS and fit_alike(trace):
+        return f"{text}{more} to run longer."
     return (
-        f"The chains disagree: R-hat of {name} is {values[name]:.2f}, above {limit}. "
-        f"Raise n_warmup and n_draws (try {max(500, 4 * n_draws)} for each), or set "
-        "warm_start=True and fit again. If that does not help, the data support several "
-        "clusterings: try fewer columns, or a simpler covariance_type."
+        f"{text}{more}. If that does not help, the data support several clusterings: use fewer "
+        "columns or a simpler covariance_type."
     )
 
 

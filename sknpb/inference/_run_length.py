@@ -8,7 +8,7 @@ MOST_LABELS, MOST_PREDICTIVES, MOST_NUMBERS = 2**25, 256, 2**22
 # A default run spends about this many units of work, of about 15 ns, on a chain.
 _BUDGET = 6e7
 _MOST_WARMUP, _USUAL_DRAWS, _MOST_DRAWS = 256, 512, 4096
-_LARGE_ROWS = 50_000
+MANY_ROWS, _LARGE_ROWS = 5000, 50_000
 
 
 class RunSchedule(NamedTuple):

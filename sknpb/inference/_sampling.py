@@ -12,7 +12,7 @@ from ..posterior import Posterior
 from ..processes._moments import MOST_LEVELS
 from . import _run_length
 from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
-from ._convergence import fit_alike, leading_chains
+from ._convergence import Goal, fit_alike, leading_chains
 from .targets._base import Target
 
 # A truncation is too tight if more than this share of the draws use its last level.
@@ -24,6 +24,8 @@ class RunOptions(NamedTuple):
 
     n_warmup: int | None
     n_draws: int | None
+    max_draws: int | None
+    goal: Goal
     thin: int
     seeds: list[np.random.SeedSequence]  # one for each chain
     n_jobs: int | None
@@ -39,6 +41,21 @@ class Draws(NamedTuple):
     states: list[dict[str, Any]]  # from which the chains go on
     keys: list[int]  # of the random streams behind the predictives
     n_sweeps: int
+
+    @property
+    def n_draws(self) -> int:
+        """The draws in each chain."""
+        return self.posterior.n_clusters.shape[1]
+
+    def without_first(self, count: int) -> "Draws":
+        """Turn as many of the first `count` draws into warm-up as the strides allow."""
+        posterior, stride = self.posterior, self.posterior.label_stride
+        count -= count % max(stride, self.predictive_stride)
+        trace = {name: values[:, count:] for name, values in posterior.trace.items()}
+        return self._replace(
+            posterior=Posterior(posterior.labels[:, count // stride :], trace, stride),
+            predictives=[own[count // self.predictive_stride :] for own in self.predictives],
+        )
 
     def pooled(self) -> list[tuple[Array, ...]]:
         """List the predictives of all chains."""
@@ -61,33 +78,43 @@ def sample_posterior(
     """Add to `earlier` draws from this target, or start chains, from any guess at the labels."""
     usual = _run_length.default_length(target.sweep_work(), target.n_rows, target.schedule)
     n_warmup = usual.n_warmup if options.n_warmup is None else options.n_warmup
-    n_draws = options.n_draws or usual.n_draws
+    n_draws = options.n_draws or min(usual.n_draws, options.max_draws or usual.n_draws)
     if earlier:
         draws = _go_on(target, options, earlier, 0, n_draws, keep=True)
     else:
         keys = [int(seed.generate_state(1, np.uint64)[0]) for seed in options.seeds]
         starts = [functools.partial(target.start, guess, seed) for seed in options.seeds]
         draws = _run(target, options, starts, keys, n_warmup, n_draws, None)
-        if options.n_draws is None:
-            draws = _extend(target, options, draws, usual.most_draws)
+    if options.max_draws or not options.n_draws:
+        budget = target.affordable(usual.most_draws, draws.posterior.trace)
+        budget = options.max_draws or max(int(budget * min(options.goal.effort(), 64)), n_draws)
+        if earlier:
+            draws = _extend(target, options, draws, earlier.n_draws + budget, grow_warmup=False)
+        else:
+            draws = _extend(target, options, draws, budget, grow_warmup=options.n_warmup is None)
     if "n_levels" in draws.posterior.trace:
         draws = _grow_truncation(target, options, draws, n_warmup)
     return draws
 
 
-def _extend(target: Target, options: RunOptions, draws: Draws, most_draws: int) -> Draws:
-    """Draw more while the chains disagree."""
-    n_draws = draws.posterior.n_clusters.shape[1]
-    most_draws = target.affordable(most_draws, draws.posterior.trace)
-    for _ in range(2):
-        if fit_alike(draws.posterior.trace):
-            break
-        n_draws *= 2  # they were still warming up
-        draws = _go_on(target, options, draws, 0, n_draws, keep=False)
-    while 2 * n_draws <= most_draws and target.needs_more(draws.posterior.trace):
-        draws = _go_on(target, options, draws, 0, n_draws, keep=True)
-        n_draws *= 2
-    return draws
+def _extend(
+    target: Target, options: RunOptions, draws: Draws, most_draws: int, *, grow_warmup: bool
+) -> Draws:
+    """Double the draws until they meet the goal, or until `most_draws`."""
+    # Few sweeps are budgeted for many rows, so chains that are still far apart may overrun that.
+    may_overrun = grow_warmup and not options.max_draws and target.n_rows > _run_length.MANY_ROWS
+    reach = max(most_draws, 4 * draws.n_draws) if may_overrun else most_draws
+    while True:
+        trace, done = draws.posterior.trace, draws.n_draws
+        alike = fit_alike(trace)
+        wanted = min(2 * done, most_draws if alike else reach)
+        if wanted <= done or not target.needs_more(trace, options.goal):
+            return draws
+        if grow_warmup and not alike:  # they were still warming up
+            draws = _go_on(target, options, draws, 0, wanted, keep=False)
+            continue
+        draws = draws.without_first((wanted - done) // 4 * grow_warmup)
+        draws = _go_on(target, options, draws, 0, wanted - draws.n_draws, keep=True)
 
 
 def _grow_truncation(target: Target, options: RunOptions, draws: Draws, n_warmup: int) -> Draws:
@@ -128,7 +155,7 @@ def _run(
     old: Draws | None,
 ) -> Draws:
     """Run a chain from each maker, and thin its draws and any old ones to the memory budget."""
-    done, n_chains = old.posterior.n_clusters.shape[1] if old else 0, len(makers)
+    done, n_chains = old.n_draws if old else 0, len(makers)
     numbers, most_numbers = target.predictive_sizes()
     most = _run_length.most_predictives(target.n_rows, target.schedule)
     stride = stride_for(done + n_draws, min(most, most_numbers // numbers) // n_chains)

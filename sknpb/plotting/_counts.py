@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import warn
-from ..inference._convergence import disagreement
+from ..inference._convergence import Goal
 from ..numerics._types import Array
 from ._display import GREY, Display
 from ._reading import Table, check_model, read_table
@@ -27,7 +27,7 @@ def _prior_counts(model: Any, table: Table) -> Array:
             "X, and use the prior's own n_clusters_pmf."
         )
     posterior = model._sample_prior(n, width, table.structure)
-    if disagreement(posterior.trace):
+    if Goal().missed_by(posterior.trace):
         warn("The prior's chains disagree, so its bars are rough. Raise the estimator's n_draws.")
     return posterior.n_clusters
 

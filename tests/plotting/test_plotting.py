@@ -133,7 +133,7 @@ def test_transitions(name, ax):
     draw(model, ax=ax)
     np.testing.assert_allclose(ax.images[0].get_array(), model.transmat_, atol=0.01)
     assert [text.get_text().count("\n") for text in ax.texts] == [name == "InfiniteHMM"] * 4
-    with pytest.raises(ValueError, match="transition_inputs. Drop them"):
+    with pytest.raises(ValueError, match=r"transition_inputs\. Drop them"):
         draw(model, transition_inputs=[1.0])
     np.testing.assert_array_equal(
         plotting.SegmentationDisplay.from_estimator(model, X).labels, TRUTH

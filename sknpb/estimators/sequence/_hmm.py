@@ -134,6 +134,9 @@ class InfiniteHMM(Shorthands):
     exposure_feature: str | int | None = None
     n_draws: int | str = "auto"
     n_warmup: int | str = "auto"
+    target_rhat: float = 1.1
+    target_ess: float = 50
+    max_draws: int | str = "auto"
     thin: int = 1
     n_chains: int = 4
     n_jobs: int | None = None

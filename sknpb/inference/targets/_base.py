@@ -11,7 +11,7 @@ from ...numerics._types import Array, Rng
 from ...samplers.exchangeable._sweep import default_moves
 from .. import _run_length
 from .._chains import Monitor
-from .._convergence import disagreement
+from .._convergence import Goal
 from .._run_length import RunSchedule
 
 _TRIAL_SWEEPS = 24
@@ -82,9 +82,9 @@ class Target(ABC):
         """Correct a budget of draws, if the traces show that sweeps cost more than estimated."""
         return n_draws
 
-    def needs_more(self, trace: dict[str, Array]) -> bool:
-        """Tell whether a default run should go on, if its budget allows."""
-        return disagreement(trace) is not None
+    def needs_more(self, trace: dict[str, Array], goal: Goal) -> bool:
+        """Tell whether a run should go on, if its budget allows."""
+        return goal.missed_by(trace) is not None
 
     def predictive_sizes(self) -> tuple[int, int]:
         """Return about how many numbers a draw needs to predict, and how many all may hold."""

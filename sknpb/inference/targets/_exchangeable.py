@@ -20,7 +20,7 @@ class ExchangeableTarget(Target):
 
     prior: ExchangeablePrior
 
-    schedule = RunSchedule(first_draws=1024, starts_close=True)
+    schedule = RunSchedule(first_draws=128, starts_close=True, most_warmup=64)
 
     def definition(self) -> tuple[Any, ...]:
         return self.prior, self.limit

@@ -15,15 +15,15 @@ from ...processes.fields._multiscale import Multiscale
 from ...samplers.latent._chain import LatentChain
 from ...samplers.latent._column import Column
 from .._chains import Monitor, warm_up
-from .._convergence import disagreement
+from .._convergence import Goal
 from ._seeding import seed_labels
 from ._truncated import TruncatedTarget
 
 # A site's first weights are averaged over one of these numbers of neighbours.
 _NEIGHBOURHOODS = (2, 8, 32)
 _MOST_SEEDS, _EM_STEPS, _HELD_SWEEPS = 6, 8, 20
-# A default run goes on until the range and the concentration reach this R-hat, with a margin.
-_R_HAT_AIM = 1.04
+# A run aims at this share of the R-hat's allowed excess, for the range and concentration too.
+_R_HAT_SHARE = 0.4
 # Levels cost next to nothing until they hold sites.
 _FEWEST_LEVELS = 40
 
@@ -95,9 +95,10 @@ class LatentTarget(TruncatedTarget):
         # The first term is Python's part. These chains mix slowly, so they get more of a budget.
         return len(self.likelihood.parts) * (5e4 + 40 * self.n_rows + self.outline.work) / 6
 
-    def needs_more(self, trace: dict[str, Array]) -> bool:
+    def needs_more(self, trace: dict[str, Array], goal: Goal) -> bool:
         watched = [name for name in trace if name.startswith(("length_scale", "concentration"))]
-        return disagreement(trace, watched, _R_HAT_AIM) is not None
+        aim = goal._replace(r_hat=1 + (goal.r_hat - 1) * _R_HAT_SHARE)
+        return aim.missed_by(trace, watched) is not None
 
     def chain(self, rng: Rng) -> LatentChain:
         partials = check_partials(self.correlation, len(self.likelihood.parts))

@@ -47,7 +47,7 @@ class MarkovTarget(SeriesTarget):
     values: Array  # a `Hyper`
     climb: Climb
 
-    schedule = RunSchedule(256, starts_close=True, share=0.2, most_warmup=64)
+    schedule = RunSchedule(128, starts_close=True, share=0.2, most_warmup=32)
 
     def definition(self) -> tuple[Any, ...]:
         return self.top, self.values, self.n_components, *self._covariate_sizes()

@@ -135,9 +135,8 @@ def test_transitions(name, ax):
     assert [text.get_text().count("\n") for text in ax.texts] == [name == "InfiniteHMM"] * 4
     with pytest.raises(ValueError, match=r"transition_inputs\. Drop them"):
         draw(model, transition_inputs=[1.0])
-    np.testing.assert_array_equal(
-        plotting.SegmentationDisplay.from_estimator(model, X).labels, TRUTH
-    )
+    segments = plotting.SegmentationDisplay.from_estimator(model, X, ax=ax.figure.add_subplot())
+    np.testing.assert_array_equal(segments.labels, TRUTH)
 
 
 @pytest.mark.exhaustive

@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import check_count, check_weights, is_auto
+from ..._checks import check_count, check_weights, is_auto, with_defaults
 from ..._index import Index, check_index
 from ...inputs._structure import Layout, Rows, split_table
 from ...inputs._tables import check_column_order, check_targets, column_names
@@ -49,6 +49,9 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         with contextlib.suppress(ValueError):  # tags must not raise
             tags.target_tags.positive_only = make_likelihood(self.likelihood)._takes_counts
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_defaults(type(self), state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "mixture_")

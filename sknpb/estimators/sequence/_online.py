@@ -36,11 +36,11 @@ class OnlineFilter:
 
     Examples
     --------
-    >>> import numpy as np
     >>> from sknpb import InfiniteHMM
-    >>> X = np.random.default_rng(0).normal(np.tile([0, 0, 0, 5, 5], 40), 0.3)[:, None]
+    >>> from sknpb.datasets import make_hmm
+    >>> X, _ = make_hmm(300, [[0.7, 0.3], [0.5, 0.5]], means=[0, 10], random_state=0)
     >>> stream = InfiniteHMM(likelihood="gaussian", random_state=0).fit(X).online_filter()
-    >>> stream.update([0.1]).round(2), stream.update([4.8]).round(2)
+    >>> stream.update([0.1]).round(2), stream.update([9.8]).round(2)
     (array([1., 0.]), array([0., 1.]))
     """
 

@@ -143,8 +143,10 @@ class SeriesEstimator(BaseChainEstimator):
             margin += min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
             return rich.trial_fit().score > theirs.score + margin
         ours = rich.trial_fit(theirs.labels)
-        if ours.n_states == theirs.n_states > 1 and ours.score < theirs.score:
-            return False  # they neither spare a state nor improve one, so no search is needed
+        # If they neither spare a state nor improve one, no search is needed. A season may need it
+        # still, since a state that stands for one phase sees nothing of the others.
+        if ours.n_states == theirs.n_states > 1 and ours.score < theirs.score and not chosen.period:
+            return False
         ours = max(ours, rich.trial_fit(), key=lambda trial: trial.score)
         if ours.n_states == 1 and not (chosen.lags or chosen.trend):
             margin += theirs.price  # a bare season must do more than states in a cycle can

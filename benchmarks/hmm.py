@@ -75,10 +75,10 @@ def search(X: np.ndarray, likelihood: str = "gaussian") -> Any:
 
 
 def designs(n_series: int) -> Iterator[Line]:
-    """Compare on simulated rows. The first series of each design is timed."""
+    """Compare on simulated rows. The search is timed on the first series of each design."""
     for kind in KINDS:
         for size in SIZES:
-            found = []
+            found, converged = [], {"gaussian": 0.0, "auto": 0.0}
             for seed in range(n_series):
                 X, y, new, _ = simulate(kind, size, seed)
                 peer = best_peer(X, size[0])
@@ -88,9 +88,10 @@ def designs(n_series: int) -> Iterator[Line]:
                     line += [timed(model.fit, X)[0], model.n_clusters_ == size[0]]
                     line += [adjusted_rand_score(y, model.labels_) - line[0]]
                     line += [model.score(new) - line[1]]
+                    converged[likelihood] += model.converged_ / n_series
                 found.append(line)
             peer_time = timed(search, simulate(kind, size, 0)[0])[0]
-            means, first = np.mean(found, axis=0), found[0]
+            means, times = np.mean(found, axis=0), np.median(found, axis=0)
             yield {
                 "Transitions": kind,
                 "States, columns, rows": ", ".join(map(str, size[:3])),
@@ -98,7 +99,8 @@ def designs(n_series: int) -> Iterator[Line]:
                 "Gain in ARI": f"{means[4]:+.3f} ({means[8]:+.3f})",
                 "Gain in nats": f"{means[5]:+.3f} ({means[9]:+.3f})",
                 "Found the count": f"{means[3]:.0%} ({means[7]:.0%})",
-                "Speed over search": f"{peer_time / first[2]:.0f} ({peer_time / first[6]:.0f})",
+                "Converged": "{gaussian:.0%} ({auto:.0%})".format(**converged),
+                "Speed over search": f"{peer_time / times[2]:.0f} ({peer_time / times[6]:.0f})",
             }
 
 

@@ -71,6 +71,26 @@ def log_predictive(model: Any, row: int, stat: Array, cache: Array, member: bool
 
 
 @inline_generic
+def batch_size(model: Any) -> int:
+    """Say how many rows `log_predictives` should get at once: 1, or `LANES` if it vectorises."""
+    return 1
+
+
+@inline_generic
+def load_batch(model: Any, batch: Array) -> None:
+    """Take in the rows that the next calls of `log_predictives` will name."""
+
+
+@inline_generic
+def log_predictives(
+    model: Any, batch: Array, labels: Array, own: int, stat: Array, cache: Array, out: Array
+) -> None:
+    """Write `log_predictive` for each row of the batch. Those labelled `own` are in the stat."""
+    for t in range(len(batch)):
+        out[t] = log_predictive(model, batch[t], stat, cache, labels[batch[t]] == own)
+
+
+@inline_generic
 def weigh_predictives(
     model: Any, row: int, own: int, stats: Array, caches: Array, weights: Array, work: Array
 ) -> float:

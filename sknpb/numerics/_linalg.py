@@ -4,6 +4,7 @@ Entry (j, l) with l <= j is at ``packed_size(j) + l``, the order of ``numpy.tril
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -107,16 +108,54 @@ def solve_lower(lower: Array, vector: Array, d: int) -> float:
     return norm
 
 
+@inline
+def _root_of_pivot(pivot: float, entry: float) -> float:
+    # A wild outlier can push a pivot below the rounding error of its diagonal entry.
+    return math.sqrt(max(pivot, 1e-12 * abs(entry) + 1e-300))
+
+
 @kernel
 def cholesky(matrix: Array, d: int) -> float:
     """Overwrite a positive definite matrix with its lower factor; return its log determinant."""
     product, log_product = 1.0, 0.0
     for j in range(d):
         row = matrix[packed_size(j) :]
-        # A wild outlier can push a pivot below the rounding error of its diagonal entry.
-        pivot = max(row[j] - solve_lower(matrix, row, j), 1e-12 * abs(row[j]) + 1e-300)
-        row[j] = math.sqrt(pivot)
+        row[j] = _root_of_pivot(row[j] - solve_lower(matrix, row, j), row[j])
         product, log_product = multiply_safely(product, log_product, row[j])
+    return 2 * (log_product + math.log(product))
+
+
+@kernel
+def cholesky_by_panels(matrix: Array, d: int, work: Array) -> float:
+    """Do as `cholesky`, on `LANES` lines at a time. `work` holds d vectors of lanes."""
+    product, log_product, zero, one = 1.0, 0.0, lanes.spread(0.0), np.uint64(1)
+    for top in range(0, d, LANES):
+        stop = min(top + LANES, d)
+        for j in range(top if stop - top == LANES else 0, stop):
+            lanes.store(work, j * LANES, zero)
+        for j in range(top, stop):
+            line, lane = np.uint64(packed_size(j)), np.uint64(j - top)
+            for col in range(np.uint64(j + 1)):
+                work[col, lane] = matrix[line + col]
+        for j in range(stop):
+            line, lane = np.uint64(packed_size(j)), np.uint64(max(j - top, 0))
+            place, even, odd = np.uint64(j), zero, zero
+            for col in range(place if j >= top else np.uint64(0)):
+                matrix[line + col] = work[col, lane]
+            for col in range(np.uint64(0), place - (place & one), np.uint64(2)):
+                even = lanes.multiply_add(lanes.load(work, col * LANES), matrix[line + col], even)
+                later = lanes.load(work, (col + one) * LANES)
+                odd = lanes.multiply_add(later, matrix[line + col + one], odd)
+            if j & 1:
+                later = lanes.load(work, (j - 1) * LANES)
+                even = lanes.multiply_add(later, matrix[line + place - one], even)
+            column = lanes.multiply_add(odd, -1.0, lanes.load(work, j * LANES))
+            column = lanes.multiply_add(even, -1.0, column)
+            if j >= top:
+                lanes.store(work, j * LANES, column)
+                matrix[line + place] = _root_of_pivot(work[place, lane], matrix[line + place])
+                product, log_product = multiply_safely(product, log_product, matrix[line + place])
+            lanes.store(work, j * LANES, lanes.multiply_add(column, 1 / matrix[line + place], zero))
     return 2 * (log_product + math.log(product))
 
 
@@ -191,6 +230,25 @@ def panel_norm(panels: Array, vector: Array, centre: Array, d: int) -> float:
             lines = lanes.multiply_add(column, vector[j] - centre[j], lines)
         norm = lanes.multiply_add(lines, lines, norm)
     return lanes.add_up(norm)
+
+
+@inline
+def panel_norms(panels: Array, vectors: Array, centre: Array, work: Array, d: int) -> Any:
+    """Return `panel_norm` for `LANES` vectors, which have a line for each entry, as `work` has."""
+    zero = norm = lanes.spread(0.0)
+    for j in range(d):
+        line = lanes.multiply_add(lanes.load(vectors, j * LANES), 1.0, lanes.spread(-centre[j]))
+        lanes.store(work, j * LANES, line)
+    # Two lines of the triangle at a time, which share their loads. Its padding is zero.
+    for j in range(0, d, 2):
+        first, second, place = zero, zero, np.uint64((j & -LANES) * d + (j & (LANES - 1)))
+        for col in range(min(j + 2, d)):
+            x = lanes.load(work, col * LANES)
+            first = lanes.multiply_add(x, panels[place], first)
+            second = lanes.multiply_add(x, panels[place + np.uint64(1)], second)
+            place += np.uint64(LANES)
+        norm = lanes.multiply_add(second, second, lanes.multiply_add(first, first, norm))
+    return norm
 
 
 @kernel

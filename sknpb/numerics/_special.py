@@ -52,9 +52,12 @@ def log_rising(x: float, count: float) -> float:
 @kernel
 def log_multigamma(x: float, d: int) -> float:
     """Return the log multivariate gamma function without its power of pi."""
-    total = 0.0
-    for j in range(d):
-        total += math.lgamma(x - 0.5 * j)
+    # Its factors are two runs of whole steps, from the least two.
+    least = x - 0.5 * (d - 1)
+    total = ((d + 1) >> 1) * math.lgamma(least)
+    total += (d >> 1) * math.lgamma(least + 0.5) if d > 1 else 0.0
+    for j in range(d - 2):
+        total += ((d - 1 - j) >> 1) * log_inline(least + 0.5 * j)
     return total
 
 

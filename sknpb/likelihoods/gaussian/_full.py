@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from ...numerics import _lanes as lanes
 from ...numerics import _linalg as la
 from ...numerics._jit import implements
+from ...numerics._lanes import LANES
 from ...numerics._special import log_inline, log_rising
 from ...numerics._types import Array, Rng
 from .. import _interface as interface
@@ -43,7 +45,7 @@ def _prepare(model: FullModel, stat: Array, cache: Array, members: bool) -> None
         half, sign = cache[side * (len(cache) >> 1) :], 1.0 - 2 * side
         if floored:
             wishart.posterior_scale(model, stat, 1.0, stat[COUNT] + sign, factor)
-            then = la.cholesky(factor, d)
+            then = wishart.factorise(model, factor)
         if floored or side == 0:
             la.invert_to_panels(factor, half[_CENTRE + d :], d)
         else:
@@ -71,6 +73,44 @@ def _log_predictive(model: FullModel, row: int, stat: Array, cache: Array, membe
         return -np.inf  # rounding: the row is so far out that it is all of the scatter
     nu = model.hyper.nu + stat[COUNT] + sign
     return half[_LEVEL] + 0.5 * sign * (rows.d * log_ratio - nu * log_inline(growth))
+
+
+@implements(interface.batch_size, FullModel)
+def _batch_size(model: FullModel) -> int:
+    return LANES
+
+
+@implements(interface.load_batch, FullModel)
+def _load_batch(model: FullModel, batch: Array) -> None:
+    rows = model.rows
+    for t in range(LANES):
+        i = batch[min(t, len(batch) - 1)]
+        for j in range(rows.d):
+            rows.batch[j, t] = rows.x[i, j]
+        rows.batch[rows.d, t] = rows.weights[i]
+
+
+@implements(interface.log_predictives, FullModel)
+def _log_predictives(
+    model: FullModel, batch: Array, labels: Array, own: int, stat: Array, cache: Array, out: Array
+) -> None:
+    rows, d = model.rows, model.rows.d
+    norms = la.panel_norms(cache[_CENTRE + d :], rows.batch, cache[_CENTRE:], rows.panel, d)
+    lanes.store(out, 0, norms)
+    level, power = cache[_LEVEL], 0.5 * (model.hyper.nu + stat[COUNT] + 1)
+    if model.hyper.df == np.inf:  # all weights are 1
+        level, ratio = level + 0.5 * d * cache[_LOG_RATIO], cache[_RATIO]
+        for t in range(len(out)):
+            out[t] = level - power * log_inline(1 + ratio * out[t])
+    else:
+        kappa, weights = model.hyper.kappa + stat[WEIGHT], rows.batch[d]
+        for t in range(len(out)):
+            ratio = kappa / (kappa + weights[t])
+            growth = log_inline(1 + ratio * weights[t] * out[t])
+            out[t] = level + 0.5 * d * log_inline(ratio) - power * growth
+    for t in range(len(batch)):
+        if labels[batch[t]] == own:
+            out[t] = interface.log_predictive(model, batch[t], stat, cache, True)
 
 
 @implements(interface.draw_atom, FullModel)

@@ -35,6 +35,8 @@ class EllipticalRows(NamedTuple):
     weights: Array  # a Student-t row is Gaussian with its precision times this
     floor: Array  # each row's likelihood has a factor exp(-tr(precision @ diag(floor)) / 2)
     tile: Array  # a line for each column, and two more
+    batch: Array  # a line of `LANES` for each column, and one for the weights
+    panel: Array  # as large
     vectors: Array
     matrix: Array
     gaps: Array
@@ -55,6 +57,8 @@ def make_rows(values: Array, floor: Array, *, dense: bool) -> EllipticalRows:
         np.ones(n),
         floor.copy(),
         lanes.aligned_zeros(d + 2, PITCH),
+        lanes.aligned_zeros(d + 1, LANES),
+        lanes.aligned_zeros(d + 1, LANES),
         np.zeros((3, d)),
         np.zeros(la.packed_size(d) if dense else 0),
         np.zeros(d, dtype=np.int64),

@@ -15,6 +15,8 @@ from ...numerics._special import log_multigamma
 from ...numerics._types import Array, Rng
 from ._rows import COUNT, MEAN, SUM, WEIGHT
 
+_WIDE = 12  # from so many columns, a factorisation repays its transposing into panels
+
 
 @kernel
 def posterior_scale(model: Any, stat: Array, prior_share: float, floors: float, out: Array) -> None:
@@ -29,10 +31,19 @@ def posterior_scale(model: Any, stat: Array, prior_share: float, floors: float, 
 
 
 @kernel
+def factorise(model: Any, matrix: Array) -> float:
+    """Overwrite a scale with its Cholesky factor; return its log determinant."""
+    d = model.rows.d
+    if d < _WIDE:
+        return la.cholesky(matrix, d)
+    return la.cholesky_by_panels(matrix, d, model.rows.panel)
+
+
+@kernel
 def factor_posterior(model: Any, stat: Array, out: Array) -> float:
     """Write the Cholesky factor of the posterior's scale; return the scale's log determinant."""
     posterior_scale(model, stat, 1.0, stat[COUNT], out)
-    return la.cholesky(out, model.rows.d)
+    return factorise(model, out)
 
 
 @kernel
@@ -57,7 +68,7 @@ def _log_degrees(target: _DegreesTarget, x: float) -> float:
     for k in range(len(target.stats)):
         stat = target.stats[k]
         posterior_scale(model, stat, share, stat[COUNT], model.work[0])
-        total += log_normaliser(nu + stat[COUNT], la.cholesky(model.work[0], d), d) - empty
+        total += log_normaliser(nu + stat[COUNT], factorise(model, model.work[0]), d) - empty
     return total
 
 
@@ -69,7 +80,7 @@ def update_degrees(model: Any, rng: Rng, stats: Array) -> None:
     d, hyper = model.rows.d, model.hyper
     scale = model.scale
     la.copy(scale, model.work[0])
-    target = _DegreesTarget(model, stats, la.cholesky(model.work[0], d))
+    target = _DegreesTarget(model, stats, factorise(model, model.work[0]))
     nu = d + 1 + math.exp(slice_sample(rng, target, math.log(hyper.nu - d - 1)))
     if model.priors.scale[0] > 0:
         for j in range(len(scale)):
@@ -88,7 +99,7 @@ def _factor_scale_precision(model: Any, shrinkage: float) -> float:
     la.copy(model.work[1], out)
     for j in range(d):
         out[la.diagonal_index(j)] += shrinkage / model.diagonal[j]
-    return la.cholesky(out, d)
+    return factorise(model, out)
 
 
 @implements(log_target, _ShrinkageTarget)

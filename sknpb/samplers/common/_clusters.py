@@ -7,7 +7,7 @@ import numpy as np
 from ...likelihoods._interface import TILE, WINDOW, add_rows
 from ...numerics import _linalg as la
 from ...numerics._jit import kernel
-from ...numerics._lanes import aligned_zeros
+from ...numerics._lanes import LANES, aligned_zeros
 from ...numerics._types import Array
 
 
@@ -26,6 +26,7 @@ class Clusters(NamedTuple):
     scores: Array
     pins: Array
     table: Array
+    batch_table: Array
     spare_stats: Array
     spare_caches: Array
     order: Array
@@ -49,6 +50,7 @@ def make_clusters(model: Any, labels: Array, limit: int, room: int = 0) -> Clust
         np.zeros(room),
         np.zeros(room, dtype=np.int64),
         aligned_zeros(room + 3, TILE),
+        aligned_zeros(room + 1, LANES),
         np.zeros((4, stat)),
         np.zeros((2, cache)),
         np.zeros(len(labels), dtype=np.int64),

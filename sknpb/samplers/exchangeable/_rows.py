@@ -5,14 +5,62 @@ from typing import Any
 
 import numpy as np
 
-from ...likelihoods._interface import add_row, log_predictive, prepare
+from ...likelihoods._interface import add_row, batch_size, load_batch, log_predictives, prepare
 from ...numerics import _linalg as la
-from ...numerics._jit import kernel
-from ...numerics._random import draw_category, draw_index
-from ...numerics._types import Rng
+from ...numerics._jit import inline, kernel
+from ...numerics._random import draw_index
+from ...numerics._types import Array, Rng
 from ...priors._state import PriorState, discount_of
 from ...priors.exchangeable._kernels import log_new_weight
 from ..common._clusters import Clusters, close_cluster, open_cluster
+from ..common._records import check_finite
+
+
+@inline
+def _draw_move(rng: Rng, log_weights: Array, count: int, stay: float, high: float) -> int:
+    """Draw one of `count` moves, whose highest log weight is `high`, or else -1 to stay."""
+    point = rng.random()
+    if point >= count * math.exp(high - stay):  # most rows are in no doubt, and need no more
+        return -1
+    high, total = max(high, stay), 0.0
+    for k in range(count):
+        total += math.exp(log_weights[k] - high) if not log_weights[k] < high - 40 else 0.0
+        log_weights[k] = total
+    point *= total + math.exp(stay - high)
+    check_finite(point)
+    for k in range(count):
+        if point < log_weights[k]:
+            return k
+    return -1
+
+
+@kernel
+def _score_batch(model: Any, clusters: Clusters, batch: Array, first: int, stop: int) -> None:
+    """Fill some clusters' lines of the batch's table. Line -1 is a new cluster's."""
+    for k in range(first, stop):
+        stat = clusters.spare_stats[0] if k < 0 else clusters.stats[k]
+        cache = clusters.spare_caches[0] if k < 0 else clusters.caches[k]
+        own = k if k >= 0 and clusters.sizes[k] > 1 else -1
+        log_predictives(model, batch, clusters.labels, own, stat, cache, clusters.batch_table[k])
+
+
+@kernel
+def _move_row(model: Any, clusters: Clusters, discount: float, row: int, new: int) -> None:
+    """Move a row, and renew the two clusters' caches and `scores`."""
+    old, sizes = clusters.labels[row], clusters.sizes
+    if new == clusters.used[0]:
+        open_cluster(clusters)
+    clusters.labels[row] = new
+    for change in (1, -1):
+        k = new if change > 0 else old
+        sizes[k] += change
+        add_row(model, row, float(change), clusters.stats[k])
+        if sizes[k]:
+            prepare(model, clusters.stats[k], clusters.caches[k], sizes[k] > 1)
+            clusters.scores[k] = math.log(sizes[k] - discount)
+    if sizes[old] == 0:
+        clusters.scores[old] = clusters.scores[clusters.used[0] - 1]
+        close_cluster(clusters, old)
 
 
 @kernel
@@ -25,55 +73,46 @@ def gibbs_rows(
     i visits row i if `stop` is the number of rows, and otherwise a random one. No row goes between
     two clusters that both have `large` other rows. Gibbs steps balance pair by pair, so that is
     still exact, and the vectorised move makes such changes for far less.
+
+    Rows are scored in batches, and after each move again under the two clusters that changed.
     """
-    n, discount = len(clusters.labels), discount_of(prior)
+    n, discount, width = len(clusters.labels), discount_of(prior), batch_size(model)
     if n == 1:
         return stop
-    sizes = clusters.sizes
-    stats = clusters.stats
-    caches = clusters.caches
-    weights = clusters.weights
+    sizes, weights, table = clusters.sizes, clusters.weights, clusters.batch_table
     log_joins = clusters.scores  # each cluster's weight for a row that is not in it
-    empty, empty_cache = clusters.spare_stats[0], clusters.spare_caches[0]
-    la.fill(empty, 0.0)
-    prepare(model, empty, empty_cache, False)
+    la.fill(clusters.spare_stats[0], 0.0)
+    prepare(model, clusters.spare_stats[0], clusters.spare_caches[0], False)
     for k in range(clusters.used[0]):
-        prepare(model, stats[k], caches[k], sizes[k] > 1)
+        prepare(model, clusters.stats[k], clusters.caches[k], sizes[k] > 1)
         log_joins[k] = math.log(sizes[k] - discount)
     others, log_new = -1, 0.0
-    for step in range(start, stop):
-        count = clusters.used[0]
-        if count == len(sizes):
+    for step in range(start, stop, width):
+        batch = clusters.order[: min(width, stop - step, n)]
+        if clusters.used[0] + len(batch) > len(sizes):
             return step
-        i = step if stop == n else draw_index(rng, n)
-        old = clusters.labels[i]
-        alone = sizes[old] == 1
-        if others != count - alone:
-            others = count - alone
-            log_new = log_new_weight(prior, n, others, clusters.limit)
-        for k in range(count):
-            if k == old and alone:
-                weights[k] = -np.inf
-            else:
-                log_join = math.log(sizes[k] - 1 - discount) if k == old else log_joins[k]
-                weights[k] = log_join + log_predictive(model, i, stats[k], caches[k], k == old)
-        weights[count] = log_new + log_predictive(model, i, empty, empty_cache, False)
-        new = draw_category(rng, weights[: count + 1])
-        if new == old or (new == count and alone):
-            continue
-        if new < count and min(sizes[new], sizes[old] - 1) >= large:
-            continue
-        if new == count:
-            open_cluster(clusters)
-        clusters.labels[i] = new
-        for change in (1, -1):
-            k = new if change > 0 else old
-            sizes[k] += change
-            add_row(model, i, float(change), stats[k])
-            if sizes[k]:
-                prepare(model, stats[k], caches[k], sizes[k] > 1)
-                log_joins[k] = math.log(sizes[k] - discount)
-        if alone:
-            log_joins[old] = log_joins[clusters.used[0] - 1]
-            close_cluster(clusters, old)
+        for t in range(len(batch)):
+            batch[t] = step + t if stop == n else draw_index(rng, n)
+        load_batch(model, batch)
+        _score_batch(model, clusters, batch, -1, clusters.used[0])
+        for t in range(len(batch)):
+            count, old = clusters.used[0], clusters.labels[batch[t]]
+            alone = sizes[old] == 1
+            if others != count - alone:
+                others = count - alone
+                log_new = log_new_weight(prior, n, others, clusters.limit)
+            # For a row that is alone, a new cluster is its own.
+            fresh = log_new + table[-1, t]
+            stay = fresh if alone else math.log(sizes[old] - 1 - discount) + table[old, t]
+            high = weights[count] = -np.inf if alone else fresh
+            for k in range(count):
+                weights[k] = -np.inf if k == old else log_joins[k] + table[k, t]
+                high = max(weights[k], high)
+            new = _draw_move(rng, weights, count + 1, stay, high)
+            if new < 0 or (new < count and min(sizes[new], sizes[old] - 1) >= large):
+                continue
+            _move_row(model, clusters, discount, batch[t], new)
+            for k in (new, np.int64(old)):
+                if k < clusters.used[0] and t + 1 < len(batch):
+                    _score_batch(model, clusters, batch, k, k + 1)
     return stop

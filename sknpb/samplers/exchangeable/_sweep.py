@@ -60,10 +60,12 @@ def run_sweeps(
             progress.stage = gibbs_rows(
                 rng, model, prior, clusters, progress.stage, moves.gibbs, moves.large
             )
+        if progress.stage < moves.gibbs:
+            return False
         progress.step = split_merge(
             rng, model, prior, clusters, progress.step, moves.split_merge, moves.reach
         )
-        if progress.stage < moves.gibbs or progress.step < moves.split_merge:
+        if progress.step < moves.split_merge:
             return False
         count, record = clusters.used[0], trace[progress.sweep]
         update_prior(rng, prior, clusters.sizes[:count], len(clusters.labels))

@@ -11,6 +11,7 @@ from ..numerics._types import Array
 from ..posterior import Posterior
 from ..posterior._diagnostics import effective_size, r_hat
 
+_WATCHED = ("log_likelihood", "n_clusters")
 # At this classic R-hat, the chains' means spread about four times as far as a chain's own draws.
 _OVERLAP_LIMIT = 4.0
 # Chains count as agreeing within so many nats a row, and on all but this share of the pairs.
@@ -32,7 +33,7 @@ class Goal(NamedTuple):
 
     def missed_by(self, trace: dict[str, Array], also: Sequence[str] = ()) -> str | None:
         """Say which target the traces miss, if any."""
-        names = ("log_likelihood", "n_clusters", *also)
+        names = (*_WATCHED, *also)
         values = {name: r_hat(trace[name]) for name in names}
         if any(map(math.isnan, values.values())):
             return "they are too few to compute R-hat"
@@ -42,6 +43,11 @@ class Goal(NamedTuple):
             if (size := effective_size(trace[name], "bulk")) < self.ess:
                 return f"the ESS of {name} is {int(size)}, below target_ess={self.ess:g}"
         return None
+
+    def is_beyond(self, trace: dict[str, Array], growth: float) -> bool:
+        """Tell whether even `growth` times the draws would leave the ESS far short."""
+        least = min(effective_size(trace[name], "bulk") for name in _WATCHED)
+        return growth * least < self.ess / 2
 
 
 def pair_disagreement(labels: Array) -> float:

@@ -100,7 +100,7 @@ def sample_posterior(
 def _extend(
     target: Target, options: RunOptions, draws: Draws, most_draws: int, *, grow_warmup: bool
 ) -> Draws:
-    """Double the draws until they meet the goal, or until `most_draws`."""
+    """Double the draws until they meet the goal, or `most_draws`, or a default run is hopeless."""
     # Few sweeps are budgeted for many rows, so chains that are still far apart may overrun that.
     may_overrun = grow_warmup and not options.max_draws and target.n_rows > _run_length.MANY_ROWS
     reach = max(most_draws, 4 * draws.n_draws) if may_overrun else most_draws
@@ -113,6 +113,8 @@ def _extend(
         if grow_warmup and not alike:  # they were still warming up
             draws = _go_on(target, options, draws, 0, wanted, keep=False)
             continue
+        if not options.max_draws and options.goal.is_beyond(trace, most_draws / done):
+            return draws
         draws = draws.without_first((wanted - done) // 4 * grow_warmup)
         draws = _go_on(target, options, draws, 0, wanted - draws.n_draws, keep=True)
 

@@ -1,26 +1,32 @@
 """The posterior of an exchangeable mixture, and where its chains begin."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
+from ...likelihoods import Gaussian
 from ...numerics._types import Array, Rng
 from ...priors._base import ExchangeablePrior
 from ...samplers.exchangeable._chain import ExchangeableChain
 from .._chains import Monitor, warm_up
 from .._run_length import RunSchedule
 from ._base import Target
-from ._seeding import PILOT_ROWS, PILOT_SWEEPS, draw_labels, pilot_sample, seed_labels
+from ._seeding import PILOT_ROWS, PILOT_SWEEPS, draw_labels, nearest_seeds, pilot_sample
+
+_TRIAL_SWEEPS, _COMPARED_SWEEPS = 24, 8
+# Half as many seeds are taken if a cluster has so many parameters, for the sake of memory.
+_MOST_SEEDS, _LARGE_ATOM = 64, 1000
 
 
 @dataclasses.dataclass(frozen=True)
 class ExchangeableTarget(Target):
-    """Chains start from k-means++ seeds, on large data by way of a sample."""
+    """Chains start from k-means++ seeds or from one cluster, on large data by way of a sample."""
 
     prior: ExchangeablePrior
 
-    schedule = RunSchedule(first_draws=128, starts_close=True, most_warmup=64)
+    schedule = RunSchedule(first_draws=128, starts_close=True, most_warmup=32)
 
     def definition(self) -> tuple[Any, ...]:
         return self.prior, self.limit
@@ -33,15 +39,40 @@ class ExchangeableTarget(Target):
             return self
         return dataclasses.replace(self, data=pilot_sample(rng, self.likelihood, self.data))
 
+    def _with_varied_clusters(self) -> "ExchangeableTarget":
+        """Keep a start from learning that clusters are as alike as seeds make them: a trap."""
+        likelihood = self.likelihood
+        for part, _ in self.likelihood._by_kind(self.data.values.shape[1]):
+            if isinstance(part, Gaussian):
+                likelihood = likelihood._with_part(part, part._with_degrees_held())
+        return dataclasses.replace(self, likelihood=likelihood)
+
+    def _better_start(self, rng: Rng, monitor: Monitor) -> ExchangeableChain:
+        """Run briefly from many clusters, and from one. Keep the second if it fits as well.
+
+        Splits cannot reach a fine structure whose coarse parts gain nothing, and merges are slow
+        to clear away clusters that overlap.
+        """
+        most = _MOST_SEEDS // (1 if self.likelihood._n_parameters() < _LARGE_ATOM else 2)
+        count = min(most, math.isqrt(4 * self.n_rows))
+        seeds, tries = nearest_seeds(rng, self.likelihood._features(self.data), count), []
+        for labels in (seeds, 0 * seeds):
+            (chain := self.chain(rng)).start(labels)
+            warm_up(chain, monitor, _TRIAL_SWEEPS - _COMPARED_SWEEPS)
+            tries.append((chain, chain.advance(_COMPARED_SWEEPS)[0]["log_likelihood"]))
+        (many, fits), (few, rivals) = tries
+        return many if fits.mean() - rivals.mean() > 2 * rivals.std() else few
+
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> ExchangeableChain:
-        rng, likelihood, data = np.random.default_rng(seed), self.likelihood, self.data
-        chain = self.chain(rng)
-        if guess is not None or chain.n <= 2 * PILOT_ROWS:
-            chain.start(seed_labels(rng, likelihood._features(data)) if guess is None else guess)
-            return chain
-        pilot = self.on_sample(rng).start(None, rng, monitor)
-        warm_up(pilot, monitor, PILOT_SWEEPS)
-        # Rows unlike any in the sample go to the last atom, a new cluster.
-        weights, atoms = pilot.predictive(rng)[:2]
-        chain.start(draw_labels(rng, likelihood, data, weights, atoms), pilot.model.shared)
+        chain = self.chain(rng := np.random.default_rng(seed))
+        if guess is not None:
+            chain.start(guess)
+        elif (sample := self.on_sample(rng)) is self:
+            pilot = self._with_varied_clusters()._better_start(rng, monitor)
+            chain.start(pilot.clusters.labels, pilot.model.shared)
+        else:
+            warm_up(pilot := sample.start(None, rng, monitor), monitor, PILOT_SWEEPS // 2)
+            # Rows unlike any in the sample go to the last atom, a new cluster.
+            labels = draw_labels(rng, self.likelihood, self.data, *pilot.predictive(rng)[:2])
+            chain.start(labels, pilot.model.shared)
         return chain

@@ -19,12 +19,19 @@ def seed_labels(rng: Rng, features: Array, sizes: Array | None = None, most: int
 
     With `sizes`, each row stands for that many.
     """
+    total = len(features) if sizes is None else int(sizes.sum())
+    # In few dimensions splits are easy too, and surplus clusters are slow to go.
+    count = min(most, 4 + 3 * features.shape[1], math.isqrt(total))
+    return nearest_seeds(rng, features, count, sizes)
+
+
+def nearest_seeds(rng: Rng, features: Array, count: int, sizes: Array | None = None) -> Array:
+    """Give each row the nearest of up to `count` k-means++ seeds."""
     n = len(features)
     sizes = np.ones(n) if sizes is None else sizes
     labels, nearest = np.zeros(n, dtype=np.int64), np.full(n, np.inf)
     pick = int(rng.integers(n))
-    # In few dimensions splits are easy too, and surplus clusters are slow to go.
-    for k in range(min(most, 4 + 3 * features.shape[1], math.isqrt(int(sizes.sum())))):
+    for k in range(count):
         distance = np.square(features - features[pick]).sum(axis=1)
         # The margin keeps rounding from deciding ties, which would differ between X and a X + b.
         closer = distance < nearest * (1 - 1e-6)

@@ -1,8 +1,9 @@
 """Gaussian and Student-t clusters with learned covariances."""
 
+import copy
 import math
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -149,6 +150,13 @@ class Gaussian(EllipticalLikelihood):
             return DiagonalModel(*common, vectors, d if self._structure == "spherical" else 1)
         kind = FullModel if self._structure == "full" else TiedModel
         return kind(*common, *np.split(vectors, [d, d + factor]))
+
+    def _with_degrees_held(self) -> Self:
+        """Return a bound copy whose inverse-Wishart keeps its first degrees of freedom."""
+        other = copy.copy(self)
+        other._priors = self._priors.copy()
+        Hyperpriors(other._priors).nu[:] = FIXED
+        return other
 
     def _n_parameters(self) -> int:
         d = len(self._scale)

@@ -17,6 +17,7 @@ from ._clusters import Clusters, close_cluster, open_cluster, relabel
 
 # Most merges are refused before any row is touched, so many can be tried for each split.
 SPLIT_SHARE = 0.125
+_LEAST_ACTIVITY = 1 / 12
 
 
 @kernel
@@ -222,28 +223,43 @@ def _try_merge(
 
 
 @kernel
-def split_merge(
-    rng: Rng, model: Any, prior: PriorState, clusters: Clusters, start: int, stop: int, reach: float
-) -> int:
-    """Make attempts `start` to `stop`; return how far it got before the arrays ran out of room.
+def _activity(count: int, many: float) -> float:
+    """Return the share of attempts that are made. It grows as the pairs of clusters do."""
+    return min(max((count / many) ** 2, _LEAST_ACTIVITY), 1.0)
 
-    An attempt on m rows goes ahead with probability `reach` / m, which bounds its mean cost. The
-    reverse attempt has the same m, so this cancels from the Hastings ratio. The proposals are
-    Dahl's (2003), and the target is Zhou (2013), equation 17, or any Gibbs-type EPPF.
+
+@kernel
+def _log_opening(prior: PriorState, n: int, count: int, limit: int, many: float) -> float:
+    """Return the part of the log odds that all splits from `count` clusters share."""
+    rates = _activity(count + 1, many) / _activity(count, many)
+    return log_new_weight(prior, n, count, limit) + math.log(rates)
+
+
+@kernel
+def split_merge(
+    rng: Rng, model: Any, prior: PriorState, clusters: Clusters, start: int, moves: Any
+) -> int:
+    """Make attempts from `start` on; return how far it got before the arrays ran out of room.
+
+    An attempt on m rows goes ahead with probability ``moves.reach`` / m, which bounds its mean
+    cost. The reverse attempt has the same m, so this cancels from the Hastings ratio. With fewer
+    than ``moves.many`` clusters, some attempts are skipped, which does not cancel. The proposals
+    are Dahl's (2003), and the target is Zhou (2013), equation 17, or any Gibbs-type EPPF.
     """
-    n, discount = len(clusters.labels), discount_of(prior)
-    count, log_new, log_common = 0, 0.0, 0.0
-    for step in range(start, stop):
+    n, discount, many = len(clusters.labels), discount_of(prior), moves.many
+    count, active, log_new, log_common = 0, 1.0, 0.0, 0.0
+    for step in range(start, moves.split_merge):
         if clusters.used[0] == len(clusters.sizes):
             return step
         if count != clusters.used[0]:
-            count = clusters.used[0]
-            log_new = log_new_weight(prior, n, count, min(n, clusters.limit))
-            log_common = log_new_weight(prior, n, count - 1, clusters.limit) if count > 1 else 0.0
+            count, limit = clusters.used[0], min(n, clusters.limit)
+            active, log_new = _activity(count, many), _log_opening(prior, n, count, limit, many)
+            log_common = _log_opening(prior, n, count - 1, limit, many) if count > 1 else 0.0
             log_common -= empty_evidence(model, clusters)
             la.fill(clusters.scores[:count], np.nan)
-        if rng.random() < SPLIT_SHARE:
-            _try_split(rng, model, clusters, discount, log_new, reach)
-        else:
-            _try_merge(rng, model, clusters, discount, log_common, reach)
-    return stop
+        point = rng.random()
+        if point < active * SPLIT_SHARE:
+            _try_split(rng, model, clusters, discount, log_new, moves.reach)
+        elif point < active:
+            _try_merge(rng, model, clusters, discount, log_common, moves.reach)
+    return moves.split_merge

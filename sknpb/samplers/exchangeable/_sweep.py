@@ -24,13 +24,13 @@ class ExchangeableMoves(NamedTuple):
     blocked: bool
     reach: float = math.inf  # see split_merge
     large: float = math.inf  # see gibbs_rows
+    many: float = 1.0  # see split_merge
 
 
 def default_moves(n: int, n_parameters: int) -> ExchangeableMoves:
     """Balance the moves so that the vectorised one takes most of the time on large data."""
-    # On few rows, further attempts would outrun the hyperparameters, which move once a sweep.
-    attempts, reach = 16 if n <= 500 else 32, max(200.0, n / 200)
-    return ExchangeableMoves(min(n, 1000), attempts, True, reach, 3.0 * max(n_parameters, 2))
+    reach, large = max(200.0, n / 200), 3.0 * max(n_parameters, 2)
+    return ExchangeableMoves(min(n, 1000), 192, True, reach, large, many=24.0)
 
 
 @jit
@@ -62,9 +62,7 @@ def run_sweeps(
             )
         if progress.stage < moves.gibbs:
             return False
-        progress.step = split_merge(
-            rng, model, prior, clusters, progress.step, moves.split_merge, moves.reach
-        )
+        progress.step = split_merge(rng, model, prior, clusters, progress.step, moves)
         if progress.step < moves.split_merge:
             return False
         count, record = clusters.used[0], trace[progress.sweep]

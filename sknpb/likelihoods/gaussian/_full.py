@@ -136,6 +136,7 @@ def _summarise_atom(model: FullModel, stat: Array, atom: Array, predictive: bool
 def _update_parameters(model: FullModel, rng: Rng, stats: Array, atoms: Array) -> None:
     """Zhou (2013), equation 38, for a normal-inverse-Wishart base; the hyperpriors are ours."""
     wishart.update_degrees(model, rng, stats)
+    wishart.update_size(model, rng, stats)
     for k in range(len(stats)):
         interface.draw_atom(model, rng, stats[k], atoms[k])
     update_mean_precision(model, rng, atoms)

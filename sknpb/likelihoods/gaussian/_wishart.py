@@ -88,6 +88,44 @@ def update_degrees(model: Any, rng: Rng, stats: Array) -> None:
     hyper.nu = nu
 
 
+class _SizeTarget(NamedTuple):
+    model: Any
+    stats: Array
+    kappa: float  # before the move
+
+
+@implements(log_target, _SizeTarget)
+def _log_size(target: _SizeTarget, x: float) -> float:
+    model, d, growth = target.model, target.model.rows.d, math.exp(x)
+    hyper, total = model.hyper, 0.0
+    if model.priors.kappa[0] > 0:
+        hyper.kappa = target.kappa * growth
+        total += log_gamma_prior(model.priors.kappa, math.log(hyper.kappa))
+    for j in range(d):
+        total += log_gamma_prior(model.priors.scale, math.log(model.diagonal[j]) + x)
+    for k in range(len(target.stats)):
+        stat = target.stats[k]
+        posterior_scale(model, stat, growth, stat[COUNT], model.work[0])
+        total += 0.5 * d * (hyper.nu * x - math.log1p(stat[WEIGHT] / hyper.kappa))
+        total -= 0.5 * (hyper.nu + stat[COUNT]) * factorise(model, model.work[0])
+    return total
+
+
+@kernel
+def update_size(model: Any, rng: Rng, stats: Array) -> None:
+    """Multiply L, D and any learned mean precision by one factor, with the atoms integrated out.
+
+    Covariances that are alike would hold L still. The spread of the means stays as it was. In many
+    columns the move costs more and gains less, so it is made less often.
+    """
+    if model.priors.scale[0] == 0 or rng.random() * model.rows.d > 4:
+        return
+    # The last point that it evaluates is the one it accepts, which leaves the precision there.
+    growth = math.exp(slice_sample(rng, _SizeTarget(model, stats, model.hyper.kappa), 0.0))
+    la.add_scaled(model.scale, growth - 1, model.scale, len(model.scale))
+    la.add_scaled(model.diagonal, growth - 1, model.diagonal, len(model.diagonal))
+
+
 class _ShrinkageTarget(NamedTuple):
     model: Any  # work[1] holds nu times the sum of the precisions
     df: float

@@ -25,7 +25,7 @@ from .._state import (
 )
 from .._stirling import draw_openers
 
-MASS_SLOT = 1
+MASS_SLOT, PROBABILITY_SLOT = 1, 2
 
 
 class Natural(Fields):

@@ -12,7 +12,7 @@ from .. import _state
 from .._state import PriorState, discount_of, from_free, is_gnbp
 from ._finite import finite_log_v
 from ._generalized_gamma import generalized_gamma_log_v
-from ._generalized_nb import MASS_SLOT, Free, Natural, generalized_nb_log_v, log_expected_clusters
+from ._generalized_nb import MASS_SLOT, PROBABILITY_SLOT, Free, Natural, generalized_nb_log_v, log_expected_clusters
 from ._gnedin import gnedin_log_v
 from ._pitman_yor import pitman_yor_log_v
 
@@ -65,6 +65,10 @@ class _Conditional(NamedTuple):
 @kernel
 def _move(target: _Conditional, x: float) -> None:
     state = target.state
+    if target.slot == 0 and is_gnbp(state) and state.priors[PROBABILITY_SLOT, 0] > 0:
+        # The data pin the mean size, about (1 - discount) times the odds, so those follow.
+        Free(state.free).logit += x - state.free[0]
+        state.values[PROBABILITY_SLOT] = from_free(_state.UNIT, Free(state.free).logit)
     state.free[target.slot] = x
     state.values[target.slot] = from_free(state.links[target.slot], x)
     if not np.isnan(target.log_clusters):

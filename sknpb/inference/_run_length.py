@@ -43,6 +43,6 @@ def default_length(work: float, n_rows: int, schedule: RunSchedule) -> RunLength
     least_warmup, least_draws = (32, 64) if _is_short(n_rows, schedule) else (96, 96)
     n_warmup = min(max(afforded, least_warmup), schedule.most_warmup)
     most_draws = max(afforded, least_draws)
-    # A large budget is spent only in part at first, and the rest if the chains disagree.
-    first = max(_USUAL_DRAWS, most_draws // 4 // 32 * 32)
-    return RunLength(n_warmup, min(first, most_draws, schedule.first_draws), most_draws)
+    # The rest of the budget is spent only if the chains disagree.
+    first = least_draws if _is_short(n_rows, schedule) else schedule.first_draws
+    return RunLength(n_warmup, min(first, most_draws), most_draws)

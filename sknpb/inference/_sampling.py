@@ -17,6 +17,8 @@ from .targets._base import Target
 
 # A truncation is too tight if more than this share of the draws use its last level.
 _TIGHT_SHARE = 0.01
+# Up to so many draws, more improve the summary even of chains that will not converge.
+_LEAST_HOPELESS = 256
 
 
 class RunOptions(NamedTuple):
@@ -113,7 +115,8 @@ def _extend(
         if grow_warmup and not alike:  # they were still warming up
             draws = _go_on(target, options, draws, 0, wanted, keep=False)
             continue
-        if not options.max_draws and options.goal.is_beyond(trace, most_draws / done):
+        may_give_up = done >= _LEAST_HOPELESS and not options.max_draws
+        if may_give_up and options.goal.is_beyond(trace, most_draws / done):
             return draws
         draws = draws.without_first((wanted - done) // 4 * grow_warmup)
         draws = _go_on(target, options, draws, 0, wanted - draws.n_draws, keep=True)

@@ -72,22 +72,25 @@ def log_predictive(model: Any, row: int, stat: Array, cache: Array, member: bool
 
 @inline_generic
 def batch_size(model: Any) -> int:
-    """Say how many rows `log_predictives` should get at once: 1, or `LANES` if it vectorises."""
+    """Say how many rows `add_predictives` should get at once: 1, or `LANES` if it vectorises."""
     return 1
 
 
 @inline_generic
 def load_batch(model: Any, batch: Array) -> None:
-    """Take in the rows that the next calls of `log_predictives` will name."""
+    """Take in the rows that the next calls of `add_predictives` will name."""
 
 
 @inline_generic
-def log_predictives(
-    model: Any, batch: Array, labels: Array, own: int, stat: Array, cache: Array, out: Array
+def add_predictives(
+    model: Any, batch: Array, members: int, stat: Array, cache: Array, out: Array, first: int
 ) -> None:
-    """Write `log_predictive` for each row of the batch. Those labelled `own` are in the stat."""
-    for t in range(len(batch)):
-        out[t] = log_predictive(model, batch[t], stat, cache, labels[batch[t]] == own)
+    """Add to `out` the `log_predictive` of each row of the batch from `first` on.
+
+    Bit t of `members` says whether row t is in the stat. `out` has `LANES` entries.
+    """
+    for t in range(first, len(batch)):
+        out[t] += log_predictive(model, batch[t], stat, cache, (members >> t) & 1 == 1)
 
 
 @inline_generic

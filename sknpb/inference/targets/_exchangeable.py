@@ -15,6 +15,7 @@ from .._run_length import RunSchedule
 from ._base import Target
 from ._seeding import PILOT_ROWS, PILOT_SWEEPS, draw_labels, nearest_seeds, pilot_sample
 
+_USUAL_CLUSTERS = 32  # with more, sweeps cost more than `sweep_work` says
 _TRIAL_SWEEPS, _COMPARED_SWEEPS = 24, 8
 # Half as many seeds are taken if a cluster has so many parameters, for the sake of memory.
 _MOST_SEEDS, _LARGE_ATOM = 64, 1000
@@ -26,13 +27,16 @@ class ExchangeableTarget(Target):
 
     prior: ExchangeablePrior
 
-    schedule = RunSchedule(first_draws=128, starts_close=True, most_warmup=32)
+    schedule = RunSchedule(first_draws=128, starts_close=True, share=2, most_warmup=32)
 
     def definition(self) -> tuple[Any, ...]:
         return self.prior, self.limit
 
     def chain(self, rng: Rng) -> ExchangeableChain:
         return ExchangeableChain(self.likelihood, self.prior, self.data, self.limit, rng)
+
+    def affordable(self, n_draws: int, trace: dict[str, Array]) -> int:
+        return int(n_draws * min(1, _USUAL_CLUSTERS / trace["n_clusters"].mean())) // 32 * 32
 
     def on_sample(self, rng: Rng) -> "ExchangeableTarget":
         if self.n_rows <= 2 * PILOT_ROWS:
@@ -59,9 +63,10 @@ class ExchangeableTarget(Target):
         for labels in (seeds, 0 * seeds):
             (chain := self.chain(rng)).start(labels)
             warm_up(chain, monitor, _TRIAL_SWEEPS - _COMPARED_SWEEPS)
-            tries.append((chain, chain.advance(_COMPARED_SWEEPS)[0]["log_likelihood"]))
-        (many, fits), (few, rivals) = tries
-        return many if fits.mean() - rivals.mean() > 2 * rivals.std() else few
+            tries.append((chain, chain.advance(_COMPARED_SWEEPS)[0]))
+        (many, ours), (few, theirs) = tries
+        gain, surplus = (np.mean(ours[x] - theirs[x]) for x in ("log_likelihood", "n_clusters"))
+        return many if gain > 2 * theirs["log_likelihood"].std() + surplus / 2 else few
 
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> ExchangeableChain:
         chain = self.chain(rng := np.random.default_rng(seed))

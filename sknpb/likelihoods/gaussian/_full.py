@@ -90,27 +90,29 @@ def _load_batch(model: FullModel, batch: Array) -> None:
         rows.batch[rows.d, t] = rows.weights[i]
 
 
-@implements(interface.log_predictives, FullModel)
-def _log_predictives(
-    model: FullModel, batch: Array, labels: Array, own: int, stat: Array, cache: Array, out: Array
+@implements(interface.add_predictives, FullModel)
+def _add_predictives(
+    model: FullModel, batch: Array, members: int, stat: Array, cache: Array, out: Array, first: int
 ) -> None:
     rows, d = model.rows, model.rows.d
+    found = rows.panel[d]
     norms = la.panel_norms(cache[_CENTRE + d :], rows.batch, cache[_CENTRE:], rows.panel, d)
-    lanes.store(out, 0, norms)
+    lanes.store(found, 0, norms)
     level, power = cache[_LEVEL], 0.5 * (model.hyper.nu + stat[COUNT] + 1)
     if model.hyper.df == np.inf:  # all weights are 1
         level, ratio = level + 0.5 * d * cache[_LOG_RATIO], cache[_RATIO]
-        for t in range(len(out)):
-            out[t] = level - power * log_inline(1 + ratio * out[t])
+        for t in range(len(found)):
+            found[t] = level - power * log_inline(1 + ratio * found[t])
     else:
         kappa, weights = model.hyper.kappa + stat[WEIGHT], rows.batch[d]
-        for t in range(len(out)):
+        for t in range(len(found)):
             ratio = kappa / (kappa + weights[t])
-            growth = log_inline(1 + ratio * weights[t] * out[t])
-            out[t] = level + 0.5 * d * log_inline(ratio) - power * growth
-    for t in range(len(batch)):
-        if labels[batch[t]] == own:
-            out[t] = interface.log_predictive(model, batch[t], stat, cache, True)
+            growth = log_inline(1 + ratio * weights[t] * found[t])
+            found[t] = level + 0.5 * d * log_inline(ratio) - power * growth
+    for t in range(first, len(batch) if members else 0):
+        if (members >> t) & 1:
+            found[t] = interface.log_predictive(model, batch[t], stat, cache, True)
+    lanes.store(out, 0, lanes.multiply_add(lanes.load(found, 0), 1.0, lanes.load(out, 0)))
 
 
 @implements(interface.draw_atom, FullModel)
@@ -135,8 +137,12 @@ def _summarise_atom(model: FullModel, stat: Array, atom: Array, predictive: bool
 @implements(interface.update_parameters, FullModel)
 def _update_parameters(model: FullModel, rng: Rng, stats: Array, atoms: Array) -> None:
     """Zhou (2013), equation 38, for a normal-inverse-Wishart base; the hyperpriors are ours."""
-    wishart.update_degrees(model, rng, stats)
-    wishart.update_size(model, rng, stats)
+    # These factorise each cluster's scale many times, so in many columns they are made less often.
+    turn = rng.random() * model.rows.d
+    if turn < 12:
+        wishart.update_degrees(model, rng, stats)
+    if turn < 4:
+        wishart.update_size(model, rng, stats)
     for k in range(len(stats)):
         interface.draw_atom(model, rng, stats[k], atoms[k])
     update_mean_precision(model, rng, atoms)

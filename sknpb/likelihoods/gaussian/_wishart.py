@@ -115,10 +115,9 @@ def _log_size(target: _SizeTarget, x: float) -> float:
 def update_size(model: Any, rng: Rng, stats: Array) -> None:
     """Multiply L, D and any learned mean precision by one factor, with the atoms integrated out.
 
-    Covariances that are alike would hold L still. The spread of the means stays as it was. In many
-    columns the move costs more and gains less, so it is made less often.
+    Covariances that are alike would hold L still. The spread of the means stays as it was.
     """
-    if model.priors.scale[0] == 0 or rng.random() * model.rows.d > 4:
+    if model.priors.scale[0] == 0:
         return
     # The last point that it evaluates is the one it accepts, which leaves the precision there.
     growth = math.exp(slice_sample(rng, _SizeTarget(model, stats, model.hyper.kappa), 0.0))

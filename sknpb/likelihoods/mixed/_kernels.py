@@ -68,6 +68,7 @@ for _name in [
     "log_evidence",
     "prepare",
     "log_predictive",
+    "add_predictives",
     "draw_atom",
     "summarise_atom",
     "fill_row",
@@ -114,6 +115,32 @@ def _log_predictive(
     own, kept = stat[model.stat[0] : model.stat[1]], cache[model.cache[0] : model.cache[1]]
     found = interface.log_predictive(model.part, row, own, kept, member)
     return found + interface.log_predictive(model.rest, row, stat, cache, member)
+
+
+@implements(interface.batch_size, ProductModel)
+def _batch_size(model: ProductModel) -> int:
+    return max(interface.batch_size(model.part), interface.batch_size(model.rest))
+
+
+@implements(interface.load_batch, ProductModel)
+def _load_batch(model: ProductModel, batch: Array) -> None:
+    interface.load_batch(model.part, batch)
+    interface.load_batch(model.rest, batch)
+
+
+@implements(interface.add_predictives, ProductModel)
+def _add_predictives(
+    model: ProductModel,
+    batch: Array,
+    members: int,
+    stat: Array,
+    cache: Array,
+    out: Array,
+    first: int,
+) -> None:
+    own, kept = stat[model.stat[0] : model.stat[1]], cache[model.cache[0] : model.cache[1]]
+    interface.add_predictives(model.part, batch, members, own, kept, out, first)
+    interface.add_predictives(model.rest, batch, members, stat, cache, out, first)
 
 
 @implements(interface.draw_atom, ProductModel)

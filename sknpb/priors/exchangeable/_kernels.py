@@ -12,7 +12,14 @@ from .. import _state
 from .._state import PriorState, discount_of, from_free, is_gnbp
 from ._finite import finite_log_v
 from ._generalized_gamma import generalized_gamma_log_v
-from ._generalized_nb import MASS_SLOT, PROBABILITY_SLOT, Free, Natural, generalized_nb_log_v, log_expected_clusters
+from ._generalized_nb import (
+    MASS_SLOT,
+    PROBABILITY_SLOT,
+    Free,
+    Natural,
+    generalized_nb_log_v,
+    log_expected_clusters,
+)
 from ._gnedin import gnedin_log_v
 from ._pitman_yor import pitman_yor_log_v
 

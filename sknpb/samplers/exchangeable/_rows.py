@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...likelihoods._interface import add_row, batch_size, load_batch, log_predictives, prepare
+from ...likelihoods._interface import add_predictives, add_row, batch_size, load_batch, prepare
+from ...numerics import _lanes as lanes
 from ...numerics import _linalg as la
 from ...numerics._jit import inline, kernel
 from ...numerics._random import draw_index
@@ -35,13 +36,18 @@ def _draw_move(rng: Rng, log_weights: Array, count: int, stay: float, high: floa
 
 
 @kernel
-def _score_batch(model: Any, clusters: Clusters, batch: Array, first: int, stop: int) -> None:
-    """Fill some clusters' lines of the batch's table. Line -1 is a new cluster's."""
-    for k in range(first, stop):
+def _score_batch(
+    model: Any, clusters: Clusters, batch: Array, first: int, start: int, stop: int
+) -> None:
+    """Score a batch from its `first` row on, under some clusters. Cluster -1 is a new one."""
+    for k in range(start, stop):
         stat = clusters.spare_stats[0] if k < 0 else clusters.stats[k]
         cache = clusters.spare_caches[0] if k < 0 else clusters.caches[k]
-        own = k if k >= 0 and clusters.sizes[k] > 1 else -1
-        log_predictives(model, batch, clusters.labels, own, stat, cache, clusters.batch_table[k])
+        members, line = 0, clusters.batch_table[k]
+        for t in range(len(batch) if k >= 0 and clusters.sizes[k] > 1 else 0):
+            members |= (clusters.labels[batch[t]] == k) << t
+        lanes.store(line, 0, lanes.spread(0.0))
+        add_predictives(model, batch, members, stat, cache, line, first)
 
 
 @kernel
@@ -94,7 +100,7 @@ def gibbs_rows(
         for t in range(len(batch)):
             batch[t] = step + t if stop == n else draw_index(rng, n)
         load_batch(model, batch)
-        _score_batch(model, clusters, batch, -1, clusters.used[0])
+        _score_batch(model, clusters, batch, 0, -1, clusters.used[0])
         for t in range(len(batch)):
             count, old = clusters.used[0], clusters.labels[batch[t]]
             alone = sizes[old] == 1
@@ -114,5 +120,5 @@ def gibbs_rows(
             _move_row(model, clusters, discount, batch[t], new)
             for k in (new, np.int64(old)):
                 if k < clusters.used[0] and t + 1 < len(batch):
-                    _score_batch(model, clusters, batch, k, k + 1)
+                    _score_batch(model, clusters, batch, t + 1, k, k + 1)
     return stop

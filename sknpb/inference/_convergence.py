@@ -82,7 +82,9 @@ def describe_failure(posterior: Posterior, goal: Goal) -> str | None:
     for title, wanted in (("Can be trusted", True), ("Only approximate", False)):
         if listed := [name for name, holds in verdicts.items() if holds == wanted]:
             text += f"{title}: {'; '.join(listed)}. "
-    if odd <= _CLOSE_PAIRS and fit_alike(trace):
+    if not fit_alike(trace):
+        text += "The chains fit the data unequally, so some may be stuck. "
+    elif odd <= _CLOSE_PAIRS:
         return f"{text}{more} to run longer."
     return (
         f"{text}{more}. If that does not help, the data support several clusterings: use fewer "

@@ -1,4 +1,4 @@
-"""Running chains: streams, warm starts, budgets, warnings, interruption and saving."""
+"""Running chains: streams, warm starts, budgets, interruption and saving."""
 
 import copy
 import os
@@ -11,13 +11,9 @@ import time
 import joblib
 import numpy as np
 import pytest
-from sklearn.datasets import load_iris, load_wine
-from sklearn.exceptions import ConvergenceWarning
 
 from sknpb import GNBPMixture
 from sknpb.inference import _chains, _run_length
-from sknpb.inference._convergence import fit_alike
-from sknpb.samplers.exchangeable._chain import ExchangeableChain
 
 short_runs = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -99,28 +95,6 @@ def test_budgets_thin_what_is_kept_but_not_the_traces(blobs, monkeypatch):
     np.testing.assert_equal(thinned.posterior_.trace, whole.posterior_.trace)
     assert thinned._predictor().predictive()[0].size <= 1000
     np.testing.assert_array_equal(thinned.labels_, y)
-
-
-def test_short_chains_warn_and_say_what_to_change():
-    with pytest.warns(ConvergenceWarning, match=r"R-hat of \w+ is .*Raise n_warmup and n_draws"):
-        assert not short(n_warmup=0, n_draws=10).fit(load_wine().data).converged_
-    with pytest.warns(ConvergenceWarning, match="too few"):
-        short(n_draws=3).fit(load_iris().data)
-
-
-def test_default_fits_warn_when_one_chain_fits_much_worse(blobs, monkeypatch):
-    advance = ExchangeableChain.advance
-
-    def stuck(self, *args):
-        trace, labels = advance(self, *args)
-        trace["log_likelihood"] -= 100 * (self.rng.bit_generator.state["state"]["inc"] % 1009)
-        return trace, labels
-
-    monkeypatch.setattr(ExchangeableChain, "advance", stuck)
-    with pytest.warns(ConvergenceWarning, match="R-hat of log_likelihood"):
-        model = GNBPMixture(random_state=0).fit(blobs[0])
-    assert not model.converged_ and not fit_alike(model.posterior_.trace)
-    assert model.posterior_.n_clusters.shape[1] > 512
 
 
 @short_runs

@@ -73,6 +73,27 @@ def test_a_row_with_no_finite_weight_is_an_error():
         _random.draw_category(np.random.default_rng(0), np.array([np.nan, 0.0]))
 
 
+@jit
+def factor_by_panels(packed, d):
+    return la.cholesky_by_panels(packed, d, np.full((d, 16), np.nan))
+
+
+@pytest.mark.parametrize("d", [1, 2, 13, 16, 17, 32, 35])
+def test_cholesky_by_panels(d):
+    matrix = np.atleast_2d(stats.wishart.rvs(d + 2, np.eye(d), random_state=d))
+    packed = matrix[np.tril_indices(d)]
+    assert factor_by_panels(packed, d) == pytest.approx(np.linalg.slogdet(matrix)[1], rel=1e-12)
+    np.testing.assert_allclose(la.unpack(packed, d), np.linalg.cholesky(matrix), atol=1e-11)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 8, 61])
+@pytest.mark.parametrize("excess", [1e-3, 2.5, 1e7])
+def test_log_multigamma(d, excess):
+    x = (d - 1) / 2 + excess
+    expected = special.multigammaln(x, d) - d * (d - 1) / 4 * np.log(np.pi)
+    assert jit(_special.log_multigamma)(x, d) == pytest.approx(expected, rel=1e-12)
+
+
 @pytest.mark.parametrize("d", [1, 2, 3, 16, 17, 35])
 def test_inverse_in_panels(d):
     @jit

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ...likelihoods._interface import update_parameters, update_rows
+from ...likelihoods._interface import batch_size, update_parameters, update_rows
 from ...numerics import _linalg as la
 from ...numerics._jit import jit
 from ...numerics._types import Array, Rng
@@ -51,7 +51,7 @@ def run_sweeps(
     while progress.sweep < len(trace):
         # Two moves can run out of room. `stage` counts the rows of one, `step` the other's tries.
         if progress.stage == 0 and progress.step == 0:
-            if clusters.used[0] == len(clusters.sizes):
+            if clusters.used[0] + batch_size(model) > len(clusters.sizes):
                 return False
             if progress.has_atoms:
                 update_rows(model, rng, clusters.labels, clusters.atoms[: clusters.used[0]])

@@ -199,7 +199,7 @@ PRIORS = {
 MOVES = {
     "gibbs": ExchangeableMoves(N, 0, False),
     "random-gibbs": ExchangeableMoves(5, 0, False),
-    "split-merge": ExchangeableMoves(0, 64, False, reach=3.0),
+    "split-merge": ExchangeableMoves(0, 64, False, reach=3.0, many=4.0),
     "blocked": ExchangeableMoves(0, 0, True),
 }
 

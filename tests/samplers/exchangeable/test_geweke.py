@@ -28,7 +28,7 @@ def test_priors(prior):
     [
         ExchangeableMoves(N, 0, False),
         ExchangeableMoves(3, 0, False),
-        ExchangeableMoves(0, 32, False, reach=3.0),
+        ExchangeableMoves(0, 32, False, reach=3.0, many=4.0),
         ExchangeableMoves(1, 0, True),
     ],
     ids=["gibbs", "random-gibbs", "split-merge", "mostly-blocked"],

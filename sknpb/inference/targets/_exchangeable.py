@@ -16,6 +16,7 @@ from ._base import Target
 from ._seeding import PILOT_ROWS, PILOT_SWEEPS, draw_labels, nearest_seeds, pilot_sample
 
 _USUAL_CLUSTERS = 32  # with more, sweeps cost more than `sweep_work` says
+_WILD = 100  # times as far from the centre as the median row
 _TRIAL_SWEEPS, _COMPARED_SWEEPS = 24, 8
 # Half as many seeds are taken if a cluster has so many parameters, for the sake of memory.
 _MOST_SEEDS, _LARGE_ATOM = 64, 1000
@@ -59,8 +60,11 @@ class ExchangeableTarget(Target):
         """
         most = _MOST_SEEDS // (1 if self.likelihood._n_parameters() < _LARGE_ATOM else 2)
         count = min(most, math.isqrt(4 * self.n_rows))
-        seeds, tries = nearest_seeds(rng, self.likelihood._features(self.data), count), []
-        for labels in (seeds, 0 * seeds):
+        features, tries = self.likelihood._features(self.data), []
+        seeds = nearest_seeds(rng, features, count)
+        # In a wild row's cluster, the others' scatter would be lost to rounding.
+        distances = np.abs(features - np.median(features, axis=0)).max(axis=1)
+        for labels in (seeds, (seeds + 1) * (distances > _WILD * np.median(distances))):
             (chain := self.chain(rng)).start(labels)
             warm_up(chain, monitor, _TRIAL_SWEEPS - _COMPARED_SWEEPS)
             tries.append((chain, chain.advance(_COMPARED_SWEEPS)[0]))

@@ -17,6 +17,8 @@ from ..clusters._joining import find_clusters
 from ..clusters._pieces import least_size
 from ._predictor import MixturePredictor
 
+_FEW_ROWS = 2000
+
 
 class Consensus(NamedTuple):
     """Named clusters. Each owns components, whose predictives classify rows."""
@@ -95,7 +97,11 @@ def name_clusters(
     partition[rows] = pieces
     # Given long, the pieces of a cluster would drift back to being the draws' components.
     joined = len(set(owners[owners >= 0])) < (owners >= 0).sum()
-    stats, counts = chain.average_near(_join_spike(partition, spike_chances), 4 if joined else 100)
+    # So short a run leaves the noise of a few rows' latent variables, which more runs average out.
+    n_runs = 4 if joined and not likelihood._exact_predictive and len(last) < _FEW_ROWS else 1
+    partition = _join_spike(partition, spike_chances)
+    runs = [chain.average_near(partition, 4 if joined else 100) for _ in range(n_runs)]
+    stats, counts = (np.mean(part, axis=0) for part in zip(*runs, strict=True))
     joint = _log_joint(likelihood, part, _weights(counts), chain.summarise(stats, predictive=True))
     voted = evidence.vote(softmax(joint, axis=1), owners[pieces], shares)
     return _finish(chain, data, stats, counts, voted + (voted.max() < 0))

@@ -213,7 +213,8 @@ def test_a_frame_of_coordinates_is_read_by_name():
 
 
 def test_index_columns_survive_searches():
-    table = np.c_[TIME // 8, X, TIME % 8][np.random.default_rng(0).permutation(160)]
+    apart = X + 4 * LATE[:, None]  # half the rows would not always show two clusters that overlap
+    table = np.c_[TIME // 8, apart, TIME % 8][np.random.default_rng(0).permutation(160)]
     model = quick(index_features=[0, -1], process=processes.Linear(), n_draws=32, n_warmup=32)
     assert (cross_val_predict(model, table, cv=2) == (table[:, 0] >= 10)).mean() > 0.9
     search = GridSearchCV(model, {"process__variance": [0.0, "auto"]}, cv=2).fit(table)

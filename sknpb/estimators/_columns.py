@@ -5,10 +5,13 @@ from typing import Any
 from scipy import sparse
 
 from ..inputs._schema import CATEGORY, INTEGER, Schema
-from ..likelihoods import Categorical, Mixed
+from ..likelihoods import Categorical, Gaussian, LowRankGaussian, Mixed
 from ..likelihoods._base import Likelihood
 from ..likelihoods._names import make_likelihood
+from ..likelihoods.gaussian._base import MOST_DENSE_COLUMNS
 from ..likelihoods.mixed._columns import Column
+
+_MANY_COLUMNS, _ROWS_A_COLUMN = 100, 4
 
 
 def describe_columns(modelled: list[tuple[Any, int]], schema: Schema | None) -> list[Column]:
@@ -45,3 +48,13 @@ def choose_likelihood(
     # A table of measurements, or of counts, needs no wrapping.
     plain = given is None and not others and not isinstance(first, Categorical | str)
     return first if plain else found
+
+
+def lower_rank(chosen: Likelihood, shape: tuple[int, int]) -> Likelihood:
+    """Replace a default Gaussian whose columns are too many for each cluster's own matrix."""
+    n, d = shape
+    if isinstance(chosen, Mixed):
+        widths = {key: len(key) if isinstance(key, tuple) else 1 for key in chosen.columns}
+        return Mixed({key: lower_rank(x, (n, widths[key])) for key, x in chosen.columns.items()})
+    is_wide = d > min(max(_MANY_COLUMNS, n / _ROWS_A_COLUMN), MOST_DENSE_COLUMNS)
+    return LowRankGaussian() if is_wide and type(chosen) is Gaussian else chosen

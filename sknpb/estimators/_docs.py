@@ -85,9 +85,9 @@ _PARTS = {
         them, unless the likelihood's scale is fixed.
     {run_parameters}""",
     "likelihood_choices": """The distribution within a cluster: "gaussian", "student-t",
-        "gaussian-location", "gaussian-scale", "poisson", "negative-binomial", "bernoulli",
-        "categorical", "multinomial", or an object from :mod:`sknpb.likelihoods`. "auto" picks one
-        for each column, by its values.""",
+        "gaussian-location", "gaussian-scale", "low-rank", "poisson", "negative-binomial",
+        "bernoulli", "categorical", "multinomial", or an object from :mod:`sknpb.likelihoods`.
+        "auto" picks one for each column, by its values.""",
     "other_parameters": """{covariance_type}
     {run_parameters}""",
     "covariance_type": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"

@@ -6,6 +6,7 @@ from .counts._overdispersed import NegativeBinomial, ZeroInflated
 from .counts._poisson import Poisson
 from .gaussian._gaussian import Gaussian, StudentT
 from .gaussian._location import GaussianLocation
+from .gaussian._low_rank import LowRankGaussian
 from .gaussian._scale import GaussianScale
 from .linear._linear import LinearGaussian
 from .mixed._mixed import Mixed
@@ -17,6 +18,7 @@ __all__ = [
     "GaussianLocation",
     "GaussianScale",
     "LinearGaussian",
+    "LowRankGaussian",
     "Mixed",
     "NegativeBinomial",
     "Poisson",

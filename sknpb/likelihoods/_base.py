@@ -1,7 +1,8 @@
 """The Python side of a likelihood: from the user's table to the kernels' arrays and back."""
 
+import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -226,6 +227,10 @@ class Likelihood(BaseEstimator, ABC):
         """Return the nearest ``shared`` under which `summarise_atom` predicts exactly."""
         return shared
 
+    def _with_varied_clusters(self) -> "Likelihood":
+        """Return a bound likelihood that does not learn how alike the clusters' shapes are."""
+        return self
+
     @abstractmethod
     def _features(self, data: Data) -> Array:
         """Return complete coordinates in which distance means something, to start and to sort."""
@@ -245,6 +250,11 @@ class Likelihood(BaseEstimator, ABC):
     def _best_guess(self, expected: Array) -> Array:
         """Turn an average of the results of `_expect` into encoded values."""
         return expected
+
+    def _guess(self, data: Data, chances: Iterable[tuple[Array, Array]]) -> Array:
+        """Fill the gaps from a mixture: its atoms, each with every row's chance of it."""
+        means = (chance[:, None] * self._expect(data, atom) for atom, chance in chances)
+        return self._best_guess(functools.reduce(np.add, means))
 
     @abstractmethod
     def _complete(self, rng: Rng, data: Data, atoms: Array, labels: Array) -> Array:

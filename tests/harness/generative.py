@@ -196,6 +196,9 @@ class Elliptical:
         return np.concatenate([[df, kappa, nu, shrink], *vectors]), atoms
 
     def emit(self, rng, atoms):
+        return _with_gaps(self._complete_rows(rng, atoms))
+
+    def _complete_rows(self, rng, atoms):
         d, noise = self.d, rng.normal(size=(N, self.d))
         if self.dense:
             factors = np.zeros((N, d, d))
@@ -205,7 +208,24 @@ class Elliptical:
             noise /= atoms[:, 2 + d :]
         if self.heavy:
             noise /= np.sqrt(rng.chisquare(atoms[0, 0], (N, 1)) / atoms[0, 0])
-        return _with_gaps(atoms[:, 2 : 2 + d] + noise)
+        return atoms[:, 2 : 2 + d] + noise
+
+
+class LowRank(Elliptical):
+    """Its three scores lie along directions among five columns, and have scales of their own."""
+
+    units = np.array([1.5, 0.7, 2.0])
+
+    def __init__(self):
+        super().__init__("full")
+        scores, self.likelihood = self.likelihood, likelihoods.LowRankGaussian(3)
+        self.likelihood._bind(np.random.default_rng(0).normal(size=(9, 5)), None, "full")
+        self.likelihood._scores, scores._scale = scores, self.units
+
+    def emit(self, rng, atoms):
+        noise, directions = rng.normal(size=(N, 5)), self.likelihood._directions
+        scores = self._complete_rows(rng, atoms) * self.units
+        return _with_gaps(noise + (scores - noise @ directions) @ directions.T)
 
 
 class Default(Elliptical):
@@ -403,6 +423,7 @@ SIMULATORS = {
         for name in ("full", "tied", "diag", "spherical")
     },
     "default": Default,
+    "low-rank": LowRank,
     "location": Location,
     "scale": Scale,
     "poisson": Poisson,

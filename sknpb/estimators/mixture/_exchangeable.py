@@ -3,11 +3,15 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+from ..._checks import is_auto
 from ...inference.targets._exchangeable import ExchangeableTarget
-from ...likelihoods._base import Data
+from ...likelihoods._base import Data, Likelihood
+from ...numerics._types import Array
 from ...posterior.mixture._consensus import name_clusters
 from ...posterior.mixture._predictor import ExchangeablePredictor
 from ...priors._base import ExchangeablePrior
+from .._base import Structure
+from .._columns import lower_rank
 from .._mixture import BandedMixture
 from .._repeats import WeightedMixture
 
@@ -22,6 +26,11 @@ class ExchangeableMixture(WeightedMixture, BandedMixture):
     @abstractmethod
     def _make_prior(self) -> ExchangeablePrior:
         """Return a prior that no one else holds."""
+
+    def _choose_likelihood(self, values: Array, structure: Structure, quiet: bool) -> Likelihood:
+        chosen = super()._choose_likelihood(values, structure, quiet)
+        is_open = is_auto(self.likelihood) and self.covariance_type == "full"
+        return lower_rank(chosen, values.shape) if is_open else chosen
 
     def _build_target(self, data: Data) -> ExchangeableTarget:
         prior = self._make_prior()

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...likelihoods import Gaussian
 from ...numerics._types import Array, Rng
 from ...priors._base import ExchangeablePrior
 from ...samplers.exchangeable._chain import ExchangeableChain
@@ -44,14 +43,6 @@ class ExchangeableTarget(Target):
             return self
         return dataclasses.replace(self, data=pilot_sample(rng, self.likelihood, self.data))
 
-    def _with_varied_clusters(self) -> "ExchangeableTarget":
-        """Keep a start from learning that clusters are as alike as seeds make them: a trap."""
-        likelihood = self.likelihood
-        for part, _ in self.likelihood._by_kind(self.data.values.shape[1]):
-            if isinstance(part, Gaussian):
-                likelihood = likelihood._with_part(part, part._with_degrees_held())
-        return dataclasses.replace(self, likelihood=likelihood)
-
     def _better_start(self, rng: Rng, monitor: Monitor) -> ExchangeableChain:
         """Run briefly from many clusters, and from one. Keep the second if it fits as well.
 
@@ -77,7 +68,9 @@ class ExchangeableTarget(Target):
         if guess is not None:
             chain.start(guess)
         elif (sample := self.on_sample(rng)) is self:
-            pilot = self._with_varied_clusters()._better_start(rng, monitor)
+            # Seeds make clusters of like shape, and a chain that learned so would keep them.
+            varied = dataclasses.replace(self, likelihood=self.likelihood._with_varied_clusters())
+            pilot = varied._better_start(rng, monitor)
             chain.start(pilot.clusters.labels, pilot.model.shared)
         else:
             warm_up(pilot := sample.start(None, rng, monitor), monitor, PILOT_SWEEPS // 2)

@@ -13,11 +13,27 @@ from ._rows import DF, MEAN, EllipticalRows, fill_draws, fill_means, make_rows
 from ._scaling import LARGEST
 
 # With so many columns, a chain's covariances and their factors take over 1 GiB.
-_MOST_DENSE_COLUMNS = 1000
+MOST_DENSE_COLUMNS = 1000
 
 
-def _student_cdf(values: Array, df: Array, centre: Array, scale: Array) -> Array:
+def student_cdf(values: Array, df: Array, centre: Array, scale: Array) -> Array:
     return stdtr(df, (values - centre) / scale)
+
+
+def standardise(likelihood: Likelihood, X: Array, centre: Array, scale: Array) -> Array:
+    """Return ``(X - centre) / scale``, unless its squares could overflow."""
+    values = np.subtract(X, centre, order="C")
+    with np.errstate(over="ignore"):
+        values /= scale
+    extreme = (values > LARGEST) | (values < -LARGEST)
+    if extreme.any():
+        row, column = np.argwhere(extreme)[0]
+        raise ValueError(
+            f"Row {row}, column {likelihood._title(column)} is {X[row, column]:g}, more than "
+            f"{LARGEST:g} times the spread of its column. If it stands for a missing value, "
+            "replace it with NaN."
+        )
+    return values
 
 
 class EllipticalLikelihood(Likelihood):
@@ -38,25 +54,14 @@ class EllipticalLikelihood(Likelihood):
         return self._structure != "full"
 
     def _check_width(self, d: int) -> None:
-        if self._has_matrices and d > _MOST_DENSE_COLUMNS:
+        if self._has_matrices and d > MOST_DENSE_COLUMNS:
             raise ValueError(
-                f"Covariance matrices take at most {_MOST_DENSE_COLUMNS:,} columns; got {d:,}. Use "
-                "likelihood='gaussian' with covariance_type='diag', or reduce the columns by PCA."
+                f"Covariance matrices take at most {MOST_DENSE_COLUMNS:,} columns; got {d:,}. Use "
+                "likelihood='low-rank', or likelihood='gaussian' with covariance_type='diag'."
             )
 
     def _encode(self, X: Array, exposure: Array | None) -> Data:
-        values = np.subtract(X, self._centre, order="C")
-        with np.errstate(over="ignore"):
-            values /= self._scale
-        extreme = (values > LARGEST) | (values < -LARGEST)
-        if extreme.any():
-            row, column = np.argwhere(extreme)[0]
-            raise ValueError(
-                f"Row {row}, column {self._title(column)} is {X[row, column]:g}, more than "
-                f"{LARGEST:g} times the spread of its column. If it stands for a missing value, "
-                "replace it with NaN."
-            )
-        return Data(values)
+        return Data(standardise(self, X, self._centre, self._scale))
 
     def _decode(self, values: Array) -> Array:
         return values * self._scale + self._centre
@@ -161,4 +166,4 @@ class EllipticalLikelihood(Likelihood):
     def _marginals(self, data: Data, atoms: Array, column: int) -> Marginals:
         means, shapes = self._row_shapes(data, atoms)
         scales = np.sqrt(shapes[..., column, column])
-        return Marginals(_student_cdf, (atoms[:, DF], means[..., column], scales))
+        return Marginals(student_cdf, (atoms[:, DF], means[..., column], scales))

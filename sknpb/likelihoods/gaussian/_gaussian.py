@@ -151,8 +151,7 @@ class Gaussian(EllipticalLikelihood):
         kind = FullModel if self._structure == "full" else TiedModel
         return kind(*common, *np.split(vectors, [d, d + factor]))
 
-    def _with_degrees_held(self) -> Self:
-        """Return a bound copy whose inverse-Wishart keeps its first degrees of freedom."""
+    def _with_varied_clusters(self) -> Self:
         other = copy.copy(self)
         other._priors = self._priors.copy()
         Hyperpriors(other._priors).nu[:] = FIXED

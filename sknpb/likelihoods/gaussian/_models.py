@@ -289,9 +289,12 @@ def _update_rows(model: Any, rng: Rng, labels: Array, atoms: Array) -> None:
             elliptical.redraw_row(rows, rng, i, atoms[labels[i]])
         elif heavy:
             rows.weights[i] = draw_gamma(rng, 0.5 * (df + rows.d), 0.5 * (df + rows.weights[i]))
+    for i in range(rows.n):
+        elliptical.redraw_blurred(rows.blur, rows, rng, i, atoms[labels[i]])
 
 
 @implements(fill_row, *_ALL)
 def _fill_row(model: Any, rng: Rng, row: int, atom: Array) -> None:
     elliptical.redraw_row(model.rows, rng, row, atom)
+    elliptical.redraw_blurred(model.rows.blur, model.rows, rng, row, atom)
     model.rows.weights[row] = 1.0  # the predictive's tails are not the row's own

@@ -1,13 +1,13 @@
 """Densities and conditional draws of real rows under Gaussian and Student-t atoms."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...numerics import _lanes as lanes
 from ...numerics import _linalg as la
-from ...numerics._jit import implements, inline, jit, kernel
+from ...numerics._jit import implements, inline, inline_generic, jit, kernel
 from ...numerics._lanes import LANES
 from ...numerics._random import draw_gamma
 from ...numerics._special import LOG_2PI, log_inline, log_rising, multiply_safely
@@ -21,6 +21,22 @@ DF, SEPARATE, MEAN = range(3)
 COUNT, WEIGHT, SUM = range(3)
 # The length of a line of a tile. At a power of two, all lines would share a few sets of the cache.
 PITCH = TILE + 8
+
+
+class Sharp(NamedTuple):
+    """Stands in for a `Blur`, where rows are what was observed."""
+
+    n: int
+
+
+@inline_generic
+def blur_densities(blur: Any, rows: Any, atom: Array, start: int, out: Array) -> None:
+    """Overwrite the log densities of any uncertain rows among those from `start`."""
+
+
+@inline_generic
+def redraw_blurred(blur: Any, rows: Any, rng: Rng, i: int, atom: Array) -> None:
+    """Redraw a row, if it is uncertain."""
 
 
 class EllipticalRows(NamedTuple):
@@ -40,6 +56,7 @@ class EllipticalRows(NamedTuple):
     vectors: Array
     matrix: Array
     gaps: Array
+    blur: Any
 
 
 def make_rows(values: Array, floor: Array, *, dense: bool) -> EllipticalRows:
@@ -62,6 +79,7 @@ def make_rows(values: Array, floor: Array, *, dense: bool) -> EllipticalRows:
         np.zeros((3, d)),
         np.zeros(la.packed_size(d) if dense else 0),
         np.zeros(d, dtype=np.int64),
+        Sharp(n),
     )
 
 
@@ -244,6 +262,7 @@ def _log_densities(rows: EllipticalRows, atoms: Array, start: int, stop: int, ou
                 distance, log_root = condition(rows, start + t, atom)
                 observed = d - rows.n_missing[start + t]
                 result[t] = log_scale - log_root + log_kernel(df, observed, distance)
+        blur_densities(rows.blur, rows, atom, start, result)
 
 
 @jit

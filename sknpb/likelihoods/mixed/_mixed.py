@@ -175,6 +175,11 @@ class Mixed(Likelihood):
         other._lay_out([(own, new if x is old else x) for x, own, *_ in self._parts])
         return other
 
+    def _with_varied_clusters(self) -> Likelihood:
+        other = copy.copy(self)
+        other._lay_out([(own, x._with_varied_clusters()) for x, own, *_ in self._parts])
+        return other
+
     def _own_atoms(self, part: Likelihood, atoms: Array) -> Array:
         return next(x.own(atoms) for x in self._parts if x.likelihood is part)
 

@@ -93,8 +93,7 @@ class RowPredictor(Predictor):
             for atom, weight in zip(atoms[:, None], weights[:, None], strict=True)
         )
         if rng is None:
-            means = (chance[:, None] * likelihood._expect(data, atom) for atom, chance in chances)
-            return likelihood._best_guess(functools.reduce(np.add, means))
+            return likelihood._guess(data, chances)
         left, picks, atoms = rng.random(len(total)), np.zeros(len(total), dtype=np.int64), []
         for atom, chance in chances:
             left -= chance

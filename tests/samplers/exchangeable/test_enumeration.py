@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
 from sknpb import GNBPMixture, priors
 from sknpb.likelihoods import (
@@ -10,6 +11,7 @@ from sknpb.likelihoods import (
     Gaussian,
     GaussianLocation,
     GaussianScale,
+    LowRankGaussian,
     Mixed,
     NegativeBinomial,
     Poisson,
@@ -234,6 +236,30 @@ def test_likelihoods(name, move):
     *setting, evidence = LIKELIHOODS[name]
     prior, weight = PRIORS["negative"]
     check(make_chain(*setting, prior), move, exact.posterior(N, weight, evidence()))
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("move", ["blocked", "gibbs", "split-merge"])
+def test_low_rank_with_a_gap(move):
+    values, likelihood = np.column_stack([X, X[:, 0] - X[:, 1] ** 2]), LowRankGaussian(1)
+    likelihood._bind(values, None, "full")
+    likelihood._scores = Gaussian(mean_prior=0.0, covariance_prior=4.0, **FIXED)
+    likelihood._scores._bind(np.array([[-2.0], [2.0]]), None, "full")
+    likelihood._start, values[2, 0] = likelihood._scores._start, NAN
+    data, cells = likelihood._encode(values, None), np.linspace(-15, 15, 151)
+
+    def evidence(rows):
+        logs = []
+        for cell in cells if 2 in rows else [0.0]:
+            y = np.nan_to_num(data.values, nan=cell) @ likelihood._directions
+            fit = exact.normal_inverse_wishart(y, np.zeros(1), 0.4, 3.5, np.array([[4.0]]))(rows)
+            logs.append(fit + (2 in rows) * (y[2, 0] ** 2 - cell**2) / 2)
+        return logsumexp(logs)
+
+    prior, weight = PRIORS["negative"]
+    chain = ExchangeableChain(likelihood, prior, data, N, np.random.default_rng(0))
+    chain.start(np.arange(N) % 3)
+    check(chain, move, exact.posterior(N, weight, evidence))
 
 
 @pytest.mark.parametrize(("name", "move"), pairings(PRIORS, MOVES, "negative"))

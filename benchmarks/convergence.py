@@ -1,15 +1,24 @@
 """Whether default fits converge, and their time over that of a BIC search.
 
-Run: python benchmarks/convergence.py [FOLDER] [--starts]
+Run: python benchmarks/convergence.py [FILE ...] [--starts]
 """
 
+import argparse
+import math
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import real_data
 from labels import load
 from quality import fit_ours, fit_peer
-from speed.measure import Line, timed
+from sklearn.model_selection import train_test_split
+from speed.measure import Line, print_table, timed
+from threadpoolctl import threadpool_limits
+
+from sknpb import GNBPMixture
+from sknpb.inference.targets._seeding import nearest_seeds
 
 
 def title(source: str | Path) -> str:
@@ -37,3 +46,56 @@ def defaults(sources: list[str | Path], seed: int) -> Iterator[Line]:
         }
     print(f"\n{sum(converged)} of {len(sources)} converge.", end=" ")
     print(f"The median time ratio is {np.median(ratios):.1f}, and the worst {max(ratios):.1f}.")
+
+
+def _from_start(X: np.ndarray, labels: np.ndarray, seed: int, n_sweeps: int) -> GNBPMixture:
+    """Run two chains from a given partition, and keep their second halves."""
+
+    class Started(GNBPMixture):
+        def __sklearn_is_fitted__(self) -> bool:
+            return True
+
+        def _guess_for(self, *_: object) -> np.ndarray:
+            return labels
+
+    half = {"n_warmup": n_sweeps // 2, "n_draws": n_sweeps // 2}
+    model = Started(n_chains=2, warm_start=True, random_state=seed, **half)
+    model._fingerprint = ""
+    return model.fit(X)
+
+
+def starts(sources: list[str | Path], seed: int, n_sweeps: int = 2048) -> Iterator[Line]:
+    """Compare chains that start from one cluster with chains that start from many."""
+    for source in sources:
+        X, rng = load(source)[0], np.random.default_rng(seed)
+        if X.shape[1] > 30:  # these would take minutes
+            continue
+        X, new = train_test_split(X, test_size=0.1, random_state=seed)
+        partitions = np.zeros(len(X), int), nearest_seeds(rng, X, math.isqrt(4 * len(X)))
+        fits = [_from_start(X, x, seed + j, n_sweeps) for j, x in enumerate(partitions)]
+        rows = rng.choice(len(X), min(len(X), 500), replace=False)
+        one, many = (fit.posterior_.coclustering(rows=rows) for fit in fits)
+        yield {
+            "Data": title(source),
+            "Components": " / ".join(f"{fit.posterior_.n_clusters.mean():.1f}" for fit in fits),
+            "Density gap": f"{fits[0].score(new) - fits[1].score(new):+.3f}",
+            "Pairs that differ": f"{np.abs(one - many).sum() / (one + many).sum():.1%}",
+        }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="*", help="CSV files with a column 'truth'")
+    parser.add_argument("--starts", action="store_true", help="compare dispersed starts instead")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    sources = [*real_data.MAIN, *real_data.FURTHER, *arguments.files]
+    warnings.simplefilter("ignore")
+    for source in sources:  # loads the compiled code
+        GNBPMixture(n_warmup=1, n_draws=4, n_chains=1).fit(load(source)[0])
+    with threadpool_limits(1):
+        print_table((starts if arguments.starts else defaults)(sources, arguments.seed))
+
+
+if __name__ == "__main__":
+    main()

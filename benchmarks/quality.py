@@ -44,6 +44,7 @@ def compare(name: str, seed: int) -> tuple[np.ndarray, np.ndarray, int]:
                 np.nan if y is None else adjusted_rand_score(y, models[-1].predict(X))
             )
     ours, peer = models
+    warned = sum("The chains" in str(warning.message) for warning in caught)
     r_hat = ours.posterior_.summary()["r_hat"]
     print(
         f"| {name} | {densities[0]:.3f} | {densities[1]:.3f} | {agreements[0]:.2f} "
@@ -52,7 +53,7 @@ def compare(name: str, seed: int) -> tuple[np.ndarray, np.ndarray, int]:
         f"| {seconds[0] / seconds[1]:.1f} |".replace("nan", "-"),
         flush=True,
     )
-    return np.array(densities), np.array(agreements), sum("R-hat" in str(w.message) for w in caught)
+    return np.array(densities), np.array(agreements), warned
 
 
 def main() -> None:

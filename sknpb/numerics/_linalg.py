@@ -144,7 +144,7 @@ def cholesky_by_panels(matrix: Array, d: int, work: Array) -> float:
                 matrix[line + col] = work[col, lane]
             for col in range(np.uint64(0), place - (place & one), np.uint64(2)):
                 even = lanes.multiply_add(lanes.load(work, col * LANES), matrix[line + col], even)
-                later = lanes.load(work, (col + one) * LANES)
+                later = lanes.load(work, (col + 1) * LANES)
                 odd = lanes.multiply_add(later, matrix[line + col + one], odd)
             if j & 1:
                 later = lanes.load(work, (j - 1) * LANES)

@@ -118,7 +118,8 @@ def gibbs_rows(
             if new < 0 or (new < count and min(sizes[new], sizes[old] - 1) >= large):
                 continue
             _move_row(model, clusters, discount, batch[t], new)
-            for k in (new, np.int64(old)):
+            for side in range(2):
+                k = old if side else new
                 if k < clusters.used[0] and t + 1 < len(batch):
                     _score_batch(model, clusters, batch, t + 1, k, k + 1)
     return stop

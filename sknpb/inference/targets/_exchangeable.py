@@ -73,7 +73,7 @@ class ExchangeableTarget(Target):
             pilot = varied._better_start(rng, monitor)
             chain.start(pilot.clusters.labels, pilot.model.shared)
         else:
-            warm_up(pilot := sample.start(None, rng, monitor), monitor, PILOT_SWEEPS // 2)
+            warm_up(pilot := sample.start(None, rng, monitor), monitor, PILOT_SWEEPS)
             # Rows unlike any in the sample go to the last atom, a new cluster.
             labels = draw_labels(rng, self.likelihood, self.data, *pilot.predictive(rng)[:2])
             chain.start(labels, pilot.model.shared)

@@ -108,7 +108,9 @@ def test_overlap_does_not_bias_the_estimates():
     X = (rng.normal(size=4000) + 3 * (np.arange(4000) % 2))[:, None]
     model = GNBPMixture(random_state=0).fit(X)
     np.testing.assert_allclose(model.means_[:, 0], [0, 3], atol=0.12)
-    np.testing.assert_allclose(model.covariances_[:, 0, 0], 1, atol=0.12)
+    # This sample's own variances are far from 1. Hard labels would lower them by about 0.15.
+    likeliest = GaussianMixture(2, means_init=[[0], [3]], tol=1e-8, max_iter=1000).fit(X)
+    np.testing.assert_allclose(model.covariances_, likeliest.covariances_, atol=0.08)
 
 
 @pytest.mark.parametrize(

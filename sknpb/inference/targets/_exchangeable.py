@@ -43,6 +43,13 @@ class ExchangeableTarget(Target):
             return self
         return dataclasses.replace(self, data=pilot_sample(rng, self.likelihood, self.data))
 
+    def _try_start(
+        self, rng: Rng, labels: Array, monitor: Monitor
+    ) -> tuple[ExchangeableChain, dict[str, Array]]:
+        (chain := self.chain(rng)).start(labels)
+        warm_up(chain, monitor, _TRIAL_SWEEPS - _COMPARED_SWEEPS)
+        return chain, chain.advance(_COMPARED_SWEEPS)[0]
+
     def _better_start(self, rng: Rng, monitor: Monitor) -> ExchangeableChain:
         """Run briefly from many clusters, and from one. Keep the second if it fits as well.
 
@@ -51,15 +58,13 @@ class ExchangeableTarget(Target):
         """
         most = _MOST_SEEDS // (1 if self.likelihood._n_parameters() < _LARGE_ATOM else 2)
         count = min(most, math.isqrt(4 * self.n_rows))
-        features, tries = self.likelihood._features(self.data), []
+        features = self.likelihood._features(self.data)
         seeds = nearest_seeds(rng, features, count)
-        # In a wild row's cluster, the others' scatter would be lost to rounding.
+        many, ours = self._try_start(rng, seeds, monitor)
         distances = np.abs(features - np.median(features, axis=0)).max(axis=1)
-        for labels in (seeds, (seeds + 1) * (distances > _WILD * np.median(distances))):
-            (chain := self.chain(rng)).start(labels)
-            warm_up(chain, monitor, _TRIAL_SWEEPS - _COMPARED_SWEEPS)
-            tries.append((chain, chain.advance(_COMPARED_SWEEPS)[0]))
-        (many, ours), (few, theirs) = tries
+        if distances.max() > _WILD * np.median(distances):
+            return many  # one cluster would lose the other rows' scatter to rounding
+        few, theirs = self._try_start(rng, 0 * seeds, monitor)
         gain, surplus = (np.mean(ours[x] - theirs[x]) for x in ("log_likelihood", "n_clusters"))
         return many if gain > 2 * theirs["log_likelihood"].std() + surplus / 2 else few
 

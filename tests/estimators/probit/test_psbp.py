@@ -71,7 +71,8 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_every_process_learns_the_change(name):
     process, where = CASES[name]
-    model = pickle.loads(pickle.dumps(quick(process=process).fit(X, **where)))
+    model = quick(process=process, n_warmup=256, n_draws=256).fit(X, **where)
+    model = pickle.loads(pickle.dumps(model))
     assert (model.labels_ == LATE).mean() > 0.95
     np.testing.assert_array_equal(model.predict(X, **where), model.labels_)
     np.testing.assert_allclose(

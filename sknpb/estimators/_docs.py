@@ -143,7 +143,8 @@ _PARTS = {
     means_ : ndarray of shape (n_clusters_, n_features)
         Mean of each cluster.
     covariances_ : ndarray
-        Covariance of each cluster, in ``GaussianMixture``'s shape for `covariance_type`.
+        Covariance of each cluster, in ``GaussianMixture``'s shape for `covariance_type`. Of over
+        1,000 low-rank columns, it holds only the variances.
     precisions_ : ndarray
         Inverses of `covariances_`.
     mean_names_ : list of str

@@ -16,7 +16,7 @@ class RunSchedule(NamedTuple):
 
     first_draws: int = _USUAL_DRAWS  # the most before the chains are compared
     starts_close: bool = False  # whether on large data its chains start near the posterior
-    share: float = 1.0  # of the usual budget, where the peer is quick
+    share: float = 1.0  # of the usual budget
     most_warmup: int = _MOST_WARMUP
 
 

@@ -48,15 +48,15 @@ def defaults(sources: list[str | Path], seed: int) -> Iterator[Line]:
     print(f"The median time ratio is {np.median(ratios):.1f}, and the worst {max(ratios):.1f}.")
 
 
-def _from_start(X: np.ndarray, labels: np.ndarray, seed: int, n_sweeps: int) -> GNBPMixture:
-    """Run two chains from a given partition, and keep their second halves."""
+def _from_start(X: np.ndarray, n_seeds: int, seed: int, n_sweeps: int) -> GNBPMixture:
+    """Run two chains from so many k-means++ seeds, and keep their second halves."""
 
     class Started(GNBPMixture):
         def __sklearn_is_fitted__(self) -> bool:
             return True
 
-        def _guess_for(self, *_: object) -> np.ndarray:
-            return labels
+        def _guess_for(self, new: object, values: np.ndarray, structure: object) -> np.ndarray:
+            return nearest_seeds(np.random.default_rng(seed), values, n_seeds)
 
     half = {"n_warmup": n_sweeps // 2, "n_draws": n_sweeps // 2}
     model = Started(n_chains=2, warm_start=True, random_state=seed, **half)
@@ -71,8 +71,8 @@ def starts(sources: list[str | Path], seed: int, n_sweeps: int = 2048) -> Iterat
         if X.shape[1] > 30:  # these would take minutes
             continue
         X, new = train_test_split(X, test_size=0.1, random_state=seed)
-        partitions = np.zeros(len(X), int), nearest_seeds(rng, X, math.isqrt(4 * len(X)))
-        fits = [_from_start(X, x, seed + j, n_sweeps) for j, x in enumerate(partitions)]
+        counts = 1, math.isqrt(4 * len(X))
+        fits = [_from_start(X, count, seed + count, n_sweeps) for count in counts]
         rows = rng.choice(len(X), min(len(X), 500), replace=False)
         one, many = (fit.posterior_.coclustering(rows=rows) for fit in fits)
         yield {

@@ -80,8 +80,8 @@ PAIRS.remove(("three", "lone"))  # alone and under that bound, it cannot reach e
 def test_each_move(prior, move):
     keeps_count = move in ("paths", "stretches")
     probabilities = exact_posterior("full-floor", prior) * (COUNTS == 3 if keeps_count else 1)
-    # Short stretches hold up to five of the six rows, so that chain moves slowly.
-    n_sweeps = 1_500_000 if move == "stretches" else 200_000
+    # Short stretches hold up to five of the six rows, and lone moves shift one, so both are slow.
+    n_sweeps = 1_500_000 if move in ("stretches", "lone") else 200_000
     check(make_chain("full-floor", prior), MOVES[move], probabilities, n_sweeps)
 
 

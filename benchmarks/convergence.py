@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import real_data
-from labels import load
+from labels import load, title
 from quality import fit_ours, fit_peer
 from sklearn.model_selection import train_test_split
 from speed.measure import Line, print_table, timed
@@ -19,10 +19,6 @@ from threadpoolctl import threadpool_limits
 
 from sknpb import GNBPMixture
 from sknpb.inference.targets._seeding import nearest_seeds
-
-
-def title(source: str | Path) -> str:
-    return Path(source).name.split(".")[0]
 
 
 def defaults(sources: list[str | Path], seed: int) -> Iterator[Line]:

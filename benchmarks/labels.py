@@ -15,6 +15,10 @@ from sklearn.preprocessing import scale
 SEEDS = range(5)
 
 
+def title(source: str | Path) -> str:
+    return Path(source).name.split(".")[0]
+
+
 def load(source: str | Path) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(source, str):
         return real_data.load(source)
@@ -41,7 +45,7 @@ def main() -> None:
         scores, counts = np.transpose(Parallel(2)(delayed(compare)(X, y, seed) for seed in SEEDS))
         means.append(scores.mean(axis=1))
         steady += (np.array([np.bincount(x).max() for x in counts.astype(int)]) >= 4).astype(int)
-        cells = [Path(source).name.split(".")[0], len(set(y)), *(f"{x:.2f}" for x in means[-1])]
+        cells = [title(source), len(set(y)), *(f"{x:.2f}" for x in means[-1])]
         cells += [" ".join(map(str, x)) for x in counts.astype(int)]
         print("|", " | ".join(map(str, cells)), "|", flush=True)
     print("\nMean ARI {:.3f} against {:.3f}.".format(*np.mean(means, axis=0)))

@@ -196,7 +196,8 @@ class Categorical(Likelihood):
         totals, lines = table.sum(axis=1).astype(float), np.repeat(np.arange(n), np.diff(starts))
         constant = gammaln(totals + 1) - np.bincount(lines, gammaln(counts + 1), n)
         entries = starts, starts[1:].copy(), table.indices.astype(np.int64), counts
-        return TokenRows(n, *entries, totals.reshape(n, 1), self._edges.copy(), constant)
+        none = np.zeros(0, np.int32)
+        return TokenRows(n, *entries, totals.reshape(n, 1), self._edges.copy(), constant, none)
 
     def _rows(self, data: Data) -> TokenRows:
         if sparse.issparse(data.values):
@@ -219,8 +220,10 @@ class Categorical(Likelihood):
             counts, constant = np.ones(len(tokens)), np.zeros(len(values))
         starts = np.searchsorted(row, np.arange(len(values) + 1))
         ends = starts[:-1] + observed.sum(axis=1)
-        edges = self._edges.copy()
-        return TokenRows(len(values), starts, ends, tokens, counts, totals, edges, constant)
+        edges, words = self._edges.copy(), np.zeros(0, np.int32)
+        if self._is_sparse:
+            words = np.where(missing, -1, values)[:, 0].astype(np.int32)
+        return TokenRows(len(values), starts, ends, tokens, counts, totals, edges, constant, words)
 
     def _model(self, data: Data, room: Array | None = None) -> TokenModel:
         sizes, shared = np.diff(self._edges), self._first_shared(room)
@@ -231,7 +234,7 @@ class Categorical(Likelihood):
             owners = np.append(np.repeat(blocks, sizes), blocks)
             scale = np.append(self._frequencies, np.ones(len(sizes)))
         prior = np.array(self._prior), 1.0 if self._frequencies is None else -1.0
-        return TokenModel(self._rows(data), shared, (width, 0, 1 + width), owners, scale, *prior)
+        return TokenModel(self._rows(data), shared, (width, 1, 1 + width), owners, scale, *prior)
 
     def _n_parameters(self) -> int:
         return int(self._edges[-1]) - len(self._edges) + 1

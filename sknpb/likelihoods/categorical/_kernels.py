@@ -5,16 +5,20 @@ for each column of symbols, or a single block for a row of counts.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...numerics._jit import implements, inline, kernel
-from ...numerics._random import draw_log_gamma, draw_poisson
+from ...numerics._random import draw_gamma, draw_log_gamma, draw_poisson
 from ...numerics._slice import log_gamma_prior, log_target, slice_sample
-from ...numerics._special import log_add, log_rising
+from ...numerics._special import exp_negative, log_add, log_inline, log_rising, multiply_safely
 from ...numerics._types import Array, Rng
 from .. import _interface as interface
+
+# Up to this count, a rising factorial is quicker to multiply out than to take from log-gammas.
+_FEW = 20
+_MANY = 1000  # tokens
 
 
 class TokenRows(NamedTuple):
@@ -28,6 +32,7 @@ class TokenRows(NamedTuple):
     totals: Array  # (n, blocks), with the latent counts
     edges: Array  # block b has the tokens from edges[b] to edges[b + 1]
     constant: Array  # log multinomial coefficient of the observed counts
+    words: Array  # for one column of symbols, each row's token or -1; otherwise empty
 
 
 class TokenModel(NamedTuple):
@@ -47,13 +52,23 @@ class TokenModel(NamedTuple):
 
 
 @inline
-def _prior_count(model: TokenModel, j: int) -> float:
+def _prior_count(model: TokenModel, j: Any) -> float:
     return model.shared[model.owners[j]] * model.base[j]
+
+
+@inline
+def _word(rows: TokenRows, row: int) -> int:
+    """Return the token of a row that is one symbol, or else -1. Such rows take short cuts."""
+    return rows.words[np.uint64(row)] if len(rows.words) else -1
 
 
 @implements(interface.add_row, TokenModel)
 def _add_row(model: TokenModel, row: int, sign: float, stat: Array) -> None:
     rows = model.rows
+    if _word(rows, row) >= 0:
+        stat[_word(rows, row)] += sign
+        stat[np.uint64(rows.edges[1])] += sign
+        return
     for e in range(rows.starts[row], rows.starts[row + 1]):
         stat[rows.tokens[e]] += sign * rows.counts[e]
     for block in range(rows.totals.shape[1]):
@@ -69,9 +84,19 @@ def _has_sparse_rows(model: TokenModel) -> bool:
 def _log_block(model: TokenModel, block: int, concentration: float, stat: Array) -> float:
     edges = model.rows.edges
     total = -log_rising(concentration * model.base[edges[-1] + block], stat[edges[-1] + block])
+    product = 1.0
     for j in range(edges[block], edges[block + 1]):
-        total += log_rising(concentration * model.base[j], stat[j])
-    return total
+        count, prior = stat[j], concentration * model.base[j]
+        if count == 0:
+            continue
+        if count <= _FEW and count == int(count) and 1e-100 < prior < 1e10:
+            rising = prior
+            for step in range(1, int(count)):
+                rising *= prior + step
+            product, total = multiply_safely(product, total, rising)
+        else:
+            total += log_rising(prior, count)
+    return total + math.log(product)
 
 
 @implements(interface.log_evidence, TokenModel)
@@ -82,9 +107,24 @@ def _log_evidence(model: TokenModel, stat: Array) -> float:
     return total
 
 
+@inline
+def _word_chance(model: TokenModel, row: int, stat: Array, member: bool) -> float:
+    token, size = np.uint64(_word(model.rows, row)), np.uint64(model.rows.edges[1])
+    chance = max(stat[token] - member, 0.0) + _prior_count(model, token)
+    return chance / (max(stat[size] - member, 0.0) + _prior_count(model, size))
+
+
+@implements(interface.prepare, TokenModel)
+def _prepare(model: TokenModel, stat: Array, cache: Array, members: bool) -> None:
+    size = model.rows.edges[-1]
+    cache[0] = 1 / (stat[size] + _prior_count(model, size))  # what a word's count is scaled by
+
+
 @implements(interface.log_predictive, TokenModel)
 def _log_predictive(model: TokenModel, row: int, stat: Array, cache: Array, member: bool) -> float:
     rows, total = model.rows, 0.0
+    if _word(rows, row) >= 0:
+        return math.log(_word_chance(model, row, stat, member))
     for e in range(rows.starts[row], rows.starts[row + 1]):
         others = max(0.0, stat[rows.tokens[e]] - member * rows.counts[e])
         total += log_rising(_prior_count(model, rows.tokens[e]) + others, rows.counts[e])
@@ -99,16 +139,18 @@ def _weigh_predictives(
     model: TokenModel, row: int, own: int, stats: Array, caches: Array, weights: Array, work: Array
 ) -> float:
     rows = model.rows
-    entry, size = rows.starts[row], rows.edges[-1]
-    if len(rows.edges) > 2 or rows.totals[row, 0] != 1 or rows.starts[row + 1] != entry + 1:
+    if _word(rows, row) < 0:
         return interface.weigh_by_logs(model, row, own, stats, caches, weights, work)
-    token, total = rows.tokens[entry], 0.0
-    prior, whole = _prior_count(model, token), _prior_count(model, size)
-    for k in range(len(weights)):
-        member = 1.0 if k == own else 0.0
-        chance = max(stats[k, token] - member, 0.0) + prior
-        weights[k] *= chance / (max(stats[k, size] - member, 0.0) + whole)
+    token, total = np.uint64(_word(rows, row)), 0.0  # unsigned, to spare checks
+    prior, weight = _prior_count(model, token), weights[own]
+    if own >= 0:
+        weights[own] = 0.0
+    for k in range(np.uint64(len(weights))):
+        weights[k] *= (stats[k, token] + prior) * caches[k, 0]
         total += weights[k]
+    if own >= 0:
+        weights[own] = weight * _word_chance(model, row, stats[own], True)
+        total += weights[own]
     return total
 
 
@@ -116,12 +158,22 @@ def _weigh_predictives(
 def _draw_atom(model: TokenModel, rng: Rng, stat: Array, atom: Array) -> None:
     edges, atom[0] = model.rows.edges, 0.0
     for block in range(len(edges) - 1):
-        total = -np.inf
-        for j in range(edges[block], edges[block + 1]):
-            atom[1 + j] = draw_log_gamma(rng, _prior_count(model, j) + stat[j])
-            total = log_add(total, atom[1 + j])
-        for j in range(edges[block], edges[block + 1]):
-            atom[1 + j] -= total
+        first, logs = edges[block], atom[1 + edges[block] : 1 + edges[block + 1]]
+        high, total = -np.inf, 0.0
+        # As `draw_log_gamma`, in passes that vectorise, for the sake of large vocabularies.
+        for j in range(len(logs)):
+            logs[j] = draw_gamma(rng, _prior_count(model, first + j) + stat[first + j] + 1, 1.0)
+        for j in range(len(logs)):
+            logs[j] = log_inline(logs[j] + 1e-300)
+        for j in range(len(logs)):
+            shape = _prior_count(model, first + j) + stat[first + j]
+            logs[j] -= rng.standard_exponential() / shape
+            high = max(high, logs[j])
+        for j in range(len(logs)):
+            total += exp_negative(logs[j] - high)
+        total = high + math.log(total)
+        for j in range(len(logs)):
+            logs[j] -= total
 
 
 @implements(interface.summarise_atom, TokenModel)
@@ -151,7 +203,9 @@ def _log_concentration(target: _ConcentrationTarget, x: float) -> float:
 def _update_parameters(model: TokenModel, rng: Rng, stats: Array, atoms: Array) -> None:
     """Slice-sample the concentrations; then Zhou (2013), equation 38, for a Dirichlet base."""
     each = (len(model.rows.edges) - 1) // len(model.shared)
-    for c in range(len(model.shared) if model.prior[0] > 0 else 0):
+    # Many counts pin a concentration down, and are slow to read, so then it is drawn less often.
+    due = model.prior[0] > 0 and (len(model.base) < _MANY or rng.random() < 0.25)
+    for c in range(len(model.shared) if due else 0):
         target = _ConcentrationTarget(model, stats, c * each, (c + 1) * each)
         model.shared[c] = math.exp(slice_sample(rng, target, math.log(model.shared[c])))
     for k in range(len(stats)):
@@ -213,6 +267,10 @@ def _log_densities(rows: TokenRows, atoms: Array, start: int, stop: int, out: Ar
     for k in range(len(atoms)):
         atom = atoms[k]
         for i in range(start, stop):
+            if _word(rows, i) >= 0:
+                entry, whole = atom[1 + _word(rows, i)], 1 + rows.edges[1]
+                out[k, i - start] = log_inline(entry / atom[whole]) if atom[0] else entry
+                continue
             total = rows.constant[i]
             for e in range(rows.starts[i], rows.latent[i]):
                 entry, count = atom[1 + rows.tokens[e]], rows.counts[e]

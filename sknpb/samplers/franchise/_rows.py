@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...likelihoods._interface import TILE, add_row, log_densities, prepare, weigh_predictives
 from ...numerics import _linalg as la
 from ...numerics._jit import inline, kernel
@@ -15,15 +17,16 @@ from ._state import DONE, Franchise, close_dish, open_dish, seat, unseat, weigh_
 
 
 @inline
-def _pick(rng: Rng, weights: Array, count: int, total: float) -> int:
-    """Draw from weights with a positive total. Counting, unlike searching, has no branch."""
-    point, running, found = rng.random() * total, 0.0, 0
-    for k in range(count - 1):
+def _pick(rng: Rng, weights: Array, count: int, total: float, old: int) -> int:
+    """Draw from weights, trying the `old` choice first. With no total, keep that."""
+    point, running, found = rng.random() * total - weights[old], 0.0, 0
+    if not (total > 0 and point >= 0):
+        return old
+    weights[old] = 0.0
+    for k in range(count):  # counting, unlike searching, has no branch
         running += weights[k]
         found += running <= point
-    while weights[found] == 0:  # rounding carried it past the last real choice
-        found -= 1
-    return found
+    return found if found < count else old  # rounding carried it past the last choice
 
 
 @kernel
@@ -43,14 +46,17 @@ def reseat_collapsed(
     The spike has no stat to predict from, so rows neither leave nor join it here. If `score` has an
     entry, the rows' log predictive densities are added to it, each up to its own constant.
     """
-    dishes, prepared = f.dishes, -1
+    dishes, prepared, product, reached = f.dishes, -1, 1.0, DONE
     sizes, stats, caches, weights = dishes.sizes, dishes.stats, dishes.caches, dishes.weights
+    # A group's prior weights are kept from row to row, until a table opens or closes.
+    priors, weighed, prior, factors = dishes.scores, -1, 1.0, (0.0, 0.0)
     for k in range(dishes.used[0]):
         prepare(model, stats[k], caches[k], sizes[k] > 1)
     for i in range(start, len(f.seats), stride):
         count, old, g = dishes.used[0], dishes.labels[i], f.groups[i]
         if count == len(sizes):
-            return i
+            reached = i
+            break
         if f.spiked[old]:
             continue
         if prepared != count:
@@ -58,22 +64,29 @@ def reseat_collapsed(
             _prepare_new(model, f)
         unseat(f, i)
         alone = sizes[old] == 0
-        factors = weigh_dishes(f, levels, g, f.edges[g + 1] - f.edges[g] - 1, count - alone)
-        weights[count] *= 1 - levels.spike.mass
-        for k in range(count if levels.spike.mass > 0 else 0):
-            weights[k] = 0.0 if f.spiked[k] else weights[k]
-        prior = 0.0
-        for k in range(count + 1):
-            prior += weights[k]
+        if g == weighed and f.table_sizes[f.seats[i]]:
+            priors[old] -= factors[0]
+            for k in range(np.uint64(count + 1)):
+                weights[k] = priors[k]
+        else:
+            factors = weigh_dishes(f, levels, g, f.edges[g + 1] - f.edges[g] - 1, count - alone)
+            weights[count] *= 1 - levels.spike.mass
+            weighed, prior = g, 0.0
+            for k in range(count + 1):
+                priors[k] = weights[k] = 0.0 if k < count and f.spiked[k] else weights[k]
+                prior += weights[k]
         total = weigh_predictives(model, i, old, stats, caches, weights[: count + 1], f.fits)
         if len(score):
-            score[0] += math.log(total / prior)
-        new = _pick(rng, weights, count + 1, total) if total > 0 else old
+            product, score[0] = multiply_safely(product, score[0], max(total / prior, 1e-150))
+        new = _pick(rng, weights, count + 1, total, old)
         if new == count and alone:
             new = old
         elif new == count:
             open_dish(f, False)
         seat(rng, f, levels, i, new, factors)
+        priors[new] += factors[0]
+        if alone or f.table_sizes[f.seats[i]] == 1:
+            weighed = -1
         if new != old:
             for change in (1, -1):
                 k = new if change > 0 else old
@@ -82,7 +95,9 @@ def reseat_collapsed(
                     prepare(model, stats[k], caches[k], sizes[k] > 1)
             if alone:
                 close_dish(f, old)
-    return DONE
+    if len(score):
+        score[0] += math.log(product)
+    return reached
 
 
 @kernel
@@ -120,7 +135,7 @@ def reseat_given_atoms(
             score[0] += table[-1, i - first]
             product, score[0] = multiply_safely(product, score[0], max(total / prior, 1e-150))
             if not pinned:
-                new = _pick(rng, weights, choices, total) if total > 0 else old
+                new = _pick(rng, weights, choices, total, old)
                 if new == count and alone:
                     new = old
                 elif new == count:

@@ -44,9 +44,11 @@ def default_moves(n: int, has_spike: bool, sparse: bool) -> FranchiseMoves:
     Drawn atoms would hold `sparse` rows, such as words, in their dishes. So those take the
     collapsed move, which for them also gives the log likelihood.
     """
-    stride, tables = 1 if sparse else -(-n // 1000), 10 + math.isqrt(n)
+    stride, tables, cell = -(-n // 1000), 10 + math.isqrt(n), 4
+    if sparse:
+        stride, tables, cell = 1, 10 + math.isqrt(n // 4), 64
     given_atoms, reach = has_spike or not sparse, max(200.0, n / 200)
-    return FranchiseMoves(given_atoms, has_spike, has_spike, stride, tables, 16, reach, 4)
+    return FranchiseMoves(given_atoms, has_spike, has_spike, stride, tables, 16, reach, cell)
 
 
 class Grouping(NamedTuple):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...numerics import _linalg as la
 from ...numerics._jit import jit
 from ...numerics._types import Array
 
@@ -18,27 +19,36 @@ def cut_rows(features: Array, first: Array) -> Array:
     """Mark where segments begin, by optimal partitioning of columns with unit noise."""
     n, d = features.shape
     penalty = _PENALTY + d + 2 * math.sqrt(d)
-    gains, begins = np.zeros(n + 1), np.zeros(n + 1, dtype=np.int64)
-    sums, earliest = np.empty(d), 0
-    for stop in range(1, n + 1):
-        earliest = stop - 1 if first[stop - 1] else max(earliest, stop - _LONGEST)
-        best, squares = -np.inf, 0.0
+    begins, best = np.zeros(n + 1, dtype=np.int64), 0.0
+    # Each start has the place `start % _LONGEST`, where its segment grows. Rows are measured from
+    # the segment's first, so that a far level costs no precision.
+    origins, sums = np.zeros((d, _LONGEST)), np.zeros((d, _LONGEST))
+    rests, sizes, gains = np.zeros(_LONGEST), np.zeros(_LONGEST), np.zeros(_LONGEST)
+    for row in range(n):
+        if row == 0 or first[row]:
+            la.fill(rests, -np.inf)
+        own, width = row % _LONGEST, min(row + 1, _LONGEST)
+        rests[own], sizes[own] = best - penalty, 0.0
+        la.fill(gains, 0.0)
         for j in range(d):
-            sums[j] = 0.0
-        for start in range(stop - 1, earliest - 1, -1):
-            explained = 0.0
-            for j in range(d):
-                # Measured from the last row, so that a far level costs no precision.
-                value = features[start, j] - features[stop - 1, j]
-                sums[j] += value
-                squares += value * value
-                explained += sums[j] * sums[j]
-            gain = gains[start] - squares + explained / (stop - start)
-            if gain > best:
-                best, begins[stop] = gain, start
-            elif gain < best - 2 * penalty:  # earlier starts lie across a clear change
-                break
-        gains[stop] = best - penalty
+            x, origin, total = features[row, j], origins[j], sums[j]
+            origin[own], total[own] = x, 0.0
+            for t in range(width):
+                total[t] += x - origin[t]
+                rests[t] -= (x - origin[t]) ** 2
+                gains[t] += total[t] ** 2
+        for t in range(width):
+            sizes[t] += 1
+            gains[t] = rests[t] + gains[t] / sizes[t]
+        # The last row's best start is most often this one's too.
+        place = begins[row] % _LONGEST
+        best, beaten = gains[place], 0
+        for t in range(width):
+            beaten += gains[t] > best
+        for t in range(width if beaten else 0):
+            if gains[t] > best:
+                best, place = gains[t], t
+        begins[row + 1] = row + 1 - int(sizes[place])
     cuts, stop = np.zeros(n, dtype=np.bool_), n
     while stop:
         stop = int(begins[stop])

@@ -58,7 +58,7 @@ class Slots(NamedTuple):
     work: Array  # four stats; the last stays empty
     tables: Array  # (tile, slot, row of the tile), for a stretch; the last two are scratch
     entries: Array  # the same for rows that jump; empty if the likelihood does not tell them apart
-    filtered: Array  # (row of the stretch, slot)
+    filtered: Array  # (row of the stretch, slot), and one more of each
     block_stats: Array
 
 
@@ -91,7 +91,7 @@ def make_slots(model: Any, limit: int, room: int, block_room: int, reads_jumps: 
         np.zeros((4, stat)),
         np.zeros((n_tables, room, TILE)),
         np.zeros((n_tables * reads_jumps, room, TILE)),
-        np.zeros((stretch, room)),
+        np.zeros((stretch + 1, room + 1)),
         np.zeros((block_room, stat)),
     )
 

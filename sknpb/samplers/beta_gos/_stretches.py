@@ -46,7 +46,7 @@ def _stretch_end(rng: Rng, path: Path, leave: float, start: int) -> int:
 
 
 @inline
-def _is_pinned(path: Path, i: int, stop: int) -> bool:
+def _is_pinned(path: Path, i: Any, stop: int) -> bool:
     if path.last_child[i] >= stop:
         return True
     return i + 1 == stop and stop < len(path.jumps) and not path.jumps[stop]
@@ -92,8 +92,16 @@ def _scale_by(table: Array, top: int, high: Array, out: Array) -> None:
 
 @kernel
 def _filter(path: Path, slots: Slots, odds: float, start: int, stop: int) -> None:
-    """Filter forwards under the proposal, from the log densities in the tables."""
+    """Filter forwards under the proposal, from the log densities in the tables.
+
+    Line j + 1 of ``filtered`` is for row j, and ends with its total. It is rescaled only to keep
+    it in range, since each row would otherwise wait for a division.
+    """
     top, weights, filtered = slots.used[0], slots.scratch[WEIGHT], slots.filtered
+    one, last, total = np.uint64(1), np.uint64(filtered.shape[1] - 1), 1.0
+    for k in range(top):
+        filtered[0, k] = k == path.labels[max(start - 1, 0)]
+    filtered[0, last] = total
     fits, high, apart = slots.tables[-1], slots.tables[-2, 0], len(slots.entries) > 0
     entries = slots.entries if apart else slots.tables
     jump_fits = entries[-1]
@@ -106,25 +114,38 @@ def _filter(path: Path, slots: Slots, odds: float, start: int, stop: int) -> Non
             _raise_to(entries[tile], weights, top, high[:width])
             _scale_by(entries[tile], top, high[:width], jump_fits)
         _scale_by(table, top, high[:width], fits)
-        for t in range(width):
-            j = begin + t
-            i = start + j
+        for t in range(np.uint64(width)):
+            j = np.uint64(begin) + t
+            i, before, total = start + np.int64(j), total, 0.0
             if _is_pinned(path, i, stop):
                 for k in range(top):
-                    filtered[j, k] = k == path.labels[i]
+                    filtered[j + one, k] = k == path.labels[i]
+                filtered[j + one, last] = total = 1.0
                 continue
-            stick, total = 0.0 if path.first[i] else odds, 0.0
-            for k in range(top):
-                before = filtered[j - 1, k] if j else 1.0 * (k == path.labels[max(i - 1, 0)])
-                filtered[j, k] = stick * before * fits[k, t] + weights[k] * jump_fits[k, t]
-                total += filtered[j, k]
-            if not total > 0:
-                raise FloatingPointError(
-                    "A row has no finite probability under any state. Check the data for extreme "
-                    "values, and that any fixed hyperparameters are in the units of the data."
-                )
-            for k in range(top):
-                filtered[j, k] *= 1 / total
+            stick = 0.0 if path.first[i] else odds
+            for k in range(np.uint64(top)):
+                value = stick * fits[k, t] * filtered[j, k] + weights[k] * jump_fits[k, t] * before
+                filtered[j + one, k] = value
+                total += value
+            if not 1e-30 < total < 1e30:
+                if not total > 0:
+                    raise FloatingPointError(
+                        "A row has no finite probability under any state. Check the data for "
+                        "extreme values, and that any fixed hyperparameters are in the units of "
+                        "the data."
+                    )
+                for k in range(top):
+                    filtered[j + one, k] /= total
+                total = 1.0
+            filtered[j + one, last] = total
+
+
+@inline
+def _draw_filtered(rng: Rng, line: Array, top: int) -> int:
+    for k in range(top):
+        line[k] /= line[-1]
+    line[-1] = 1.0
+    return draw_weighted(rng, line, top)
 
 
 @kernel
@@ -132,17 +153,17 @@ def _sample_back(
     rng: Rng, path: Path, slots: Slots, odds: float, start: int, labels: Array, jumps: Array
 ) -> None:
     top, filtered = slots.used[0], slots.filtered
-    k = draw_weighted(rng, filtered[len(labels) - 1], top)
+    # One uniform serves a whole run, which ends where its chance of lasting falls below that.
+    k, point, lasting = _draw_filtered(rng, filtered[len(labels)], top), rng.random(), 1.0
     for j in range(len(labels) - 1, -1, -1):
-        before = filtered[j - 1, k] if j else 1.0 * (k == path.labels[max(start - 1, 0)])
-        stick = 0.0 if path.first[start + j] else odds * before
+        stick = 0.0 if path.first[start + j] else odds * filtered[j, k]
         if len(slots.entries):
             place = (j // TILE, k, j % TILE)
             stick *= math.exp(min(slots.tables[place] - slots.entries[place], 300.0))
-        labels[j] = k
-        jumps[j] = rng.random() * (stick + slots.scratch[WEIGHT, k]) >= stick
+        lasting *= stick / (stick + slots.scratch[WEIGHT, k] * filtered[j, -1])
+        labels[j], jumps[j] = k, lasting <= point
         if jumps[j] and j:
-            k = draw_weighted(rng, filtered[j - 1], top)
+            k, point, lasting = _draw_filtered(rng, filtered[j], top), rng.random(), 1.0
 
 
 @kernel

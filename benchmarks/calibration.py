@@ -2,8 +2,9 @@
 
 Each data set comes from the estimator's own default prior. A fit then standardises its rows, as it
 does any user's, so this measures what users get and not only the sampler.
+With --known-scale it does not, so the model is the simulator's and ranks must be uniform.
 
-Run: python benchmarks/calibration.py [--sets 100]
+Run: python benchmarks/calibration.py [MODEL ...] [--sets 100] [--known-scale]
 """
 
 import argparse
@@ -18,6 +19,7 @@ from speed.measure import Line, print_table
 from threadpoolctl import threadpool_limits
 
 import sknpb
+from sknpb.likelihoods.gaussian import _gaussian
 
 N = 100
 MODELS = [
@@ -69,8 +71,10 @@ def one_set(model: Any, structure: dict[str, Any], labels: np.ndarray, seed: int
     return [rank, together, labels[pair[0]] == labels[pair[1]], held, fit.converged_]
 
 
-def calibration(n_sets: int) -> Iterator[Line]:
+def calibration(n_sets: int, names: list[str]) -> Iterator[Line]:
     for model, structure in MODELS:
+        if names and type(model).__name__ not in names:
+            continue
         partitions = prior_partitions(model, structure, n_sets)
         found = [one_set(model, structure, labels, seed) for seed, labels in enumerate(partitions)]
         ranks, chances, together, held, converged = np.array(found, float).T
@@ -89,6 +93,11 @@ def calibration(n_sets: int) -> Iterator[Line]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100, help="data sets for each model")
+    parser.add_argument("--known-scale", action="store_true", help="leave the rows as drawn")
+    parser.add_argument("models", nargs="*", help="class names; all if none")
+    arguments = parser.parse_args()
+    if arguments.known_scale:
+        _gaussian.measure_columns = lambda X, **_: (np.zeros(1), np.ones(1), np.full(1, 1e-9))
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        print_table(calibration(parser.parse_args().sets))
+        print_table(calibration(arguments.sets, arguments.models))

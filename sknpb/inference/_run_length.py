@@ -38,11 +38,10 @@ def most_predictives(n_rows: int, schedule: RunSchedule) -> int:
 
 
 def default_length(work: float, n_rows: int, schedule: RunSchedule) -> RunLength:
-    """Plan a run whose sweeps each cost `work` units. Lengths are multiples of 32."""
+    """Plan a run whose sweeps each cost `work` units. Draws come in multiples of 32."""
     afforded = int(min(schedule.share * _BUDGET / work, _MOST_DRAWS)) // 32 * 32
-    least_warmup, least_draws = (32, 64) if _is_short(n_rows, schedule) else (96, 96)
-    n_warmup = min(max(afforded, least_warmup), schedule.most_warmup)
-    most_draws = max(afforded, least_draws)
     # The rest of the budget is spent only if the chains disagree.
-    first = least_draws if _is_short(n_rows, schedule) else schedule.first_draws
-    return RunLength(n_warmup, min(first, most_draws), most_draws)
+    if _is_short(n_rows, schedule):
+        return RunLength(16, 32, max(afforded, 64))
+    length = max(afforded, 96)
+    return RunLength(min(length, schedule.most_warmup), min(length, schedule.first_draws), length)

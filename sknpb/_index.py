@@ -34,7 +34,8 @@ def _moment(value: Any) -> Any:
     return np.datetime64(value, "us")
 
 
-def _check_column(column: Array, name: str) -> Array:
+def check_column(column: Array, name: str) -> Array:
+    """Return one column of an index."""
     if column.dtype == object:
         first = next((value for value in column if not is_missing(value)), None)
         if isinstance(first, datetime.date | np.datetime64) or hasattr(first, "start_time"):
@@ -83,12 +84,19 @@ def check_index(values: Any, n: int | None = None, name: str = "index") -> Index
     if not length or n not in (None, length):
         wanted = "at least one line" if n is None else f"one line for each of {n} rows"
         raise ValueError(f"{name} needs {wanted}; got {length}.")
-    index = Checked(_check_column(column, name) for column in columns)
+    index = Checked(check_column(column, name) for column in columns)
     index.names = names
     index.as_given = tuple(
         given if checked.dtype.kind == "M" else checked
         for given, checked in zip(columns, index, strict=True)
     )
+    return index
+
+
+def named_index(columns: Any, names: tuple[Any, ...] | None) -> Checked:
+    """Mark columns as checked."""
+    index = Checked(columns)
+    index.names = names
     return index
 
 

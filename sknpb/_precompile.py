@@ -13,7 +13,7 @@ from ._checks import is_auto
 from .estimators._base import BaseChainEstimator
 from .estimators.indexed._regressor import MixtureRegressor
 from .estimators.sequence._dynamics import read_request
-from .likelihoods import Bernoulli, Categorical, Mixed
+from .likelihoods import Bernoulli, Categorical, Mixed, SmoothGaussian
 from .likelihoods._base import Likelihood
 from .likelihoods._names import make_likelihood
 from .likelihoods.mixed._columns import DROP
@@ -49,8 +49,13 @@ def _fit_made_up_rows(model: Any, index: Any = None, **keywords: Any) -> None:
     if index is not None:  # a single column in time has moves of its own
         one = index.shape[1] == 1 and isinstance(model, sknpb.LaSBPMixture | sknpb.LaSBPRegressor)
         rows, keywords = rows[:, :1] if one else rows, {"index": index}
+    if not is_auto(model.likelihood) and isinstance(
+        make_likelihood(model.likelihood), SmoothGaussian
+    ):
+        rows = rows[:, :1]
     if isinstance(model, MixtureRegressor):
-        model.fit(index, rows).predict(index)
+        model.fit(index, rows).predict_quantiles(index, 0.5)
+        model.predict(index)
         model = model.mixture_
     else:
         model.fit(rows, **keywords)
@@ -83,6 +88,8 @@ def _compile(estimator: Any) -> None:
     plane = np.hstack([line, line % 3])
     cases: list[Any] = [(None, line), (None, plane), (GaussianProcess(n_neighbors=4), plane)]
     cases += [(GaussianProcess("matern"), plane)]
+    if isinstance(model, sknpb.PSBPRegressor) and is_auto(model.likelihood):  # for one output
+        _fit_made_up_rows(clone(model).set_params(likelihood="smooth-gaussian"), plane)
     if isinstance(model, sknpb.PSBPMixture | sknpb.PSBPRegressor):
         name = given["likelihood"]
         lines = name != "auto" and make_likelihood(name)._takes_covariates

@@ -197,6 +197,13 @@ def read_rows(
     return as_numbers(estimator, table, "X", titles), structure, layout
 
 
+def take_rows(structure: dict[str, Any], rows: Array) -> dict[str, Any]:
+    """Select rows of checked structure."""
+    taken = {k: x if x is None or k in _TABLES else x[rows] for k, x in structure.items()}
+    tables = {k: x for k, x in structure.items() if k in _TABLES and x is not None}
+    return taken | {name: tuple(x[rows] for x in columns) for name, columns in tables.items()}
+
+
 def modelled_columns(estimator: BaseEstimator, layout: Layout) -> list[tuple[Any, int]]:
     """Return the title and the place in X of each column that is not row structure."""
     titles = list(getattr(estimator, "feature_names_in_", range(estimator.n_features_in_)))

@@ -10,6 +10,7 @@ from .gaussian._low_rank import LowRankGaussian
 from .gaussian._scale import GaussianScale
 from .linear._linear import LinearGaussian
 from .mixed._mixed import Mixed
+from .smooth._smooth import SmoothGaussian
 
 __all__ = [
     "Bernoulli",
@@ -22,6 +23,7 @@ __all__ = [
     "Mixed",
     "NegativeBinomial",
     "Poisson",
+    "SmoothGaussian",
     "StudentT",
     "ZeroInflated",
 ]

@@ -36,6 +36,7 @@ class Data(NamedTuple):
     log_coding: Array | None = None  # each row's log probability of what `values` leave out
     weights: Array | None = None  # what each row counts for in the clusters' weights; mean 1
     jumps: Array | None = None  # whether each row begins a run; a sampler may change it in place
+    expansion: Array | None = None  # from `Likelihood._expand`
 
     def take(self, index: Any) -> "Data":
         """Select rows."""
@@ -57,6 +58,8 @@ class Marginals(NamedTuple):
 
     cdf: Callable[..., Array]
     parameters: tuple[Array, ...]  # each broadcasts to (rows, atoms)
+    # If not None, a `Warp`. The laws are then on the line, and end with a centre and a scale.
+    warp: Any = None
 
 
 class FixedAtom(NamedTuple):
@@ -179,6 +182,14 @@ class Likelihood(BaseEstimator, ABC):
     def _bind_covariates(self, points: Array, first: int) -> None:
         """Finish `_bind`, if it `_takes_covariates`. They are the columns from `first` on."""
         raise NotImplementedError
+
+    def _choices(self) -> dict[str, Any]:
+        """Return parameters that `_bind_covariates` has settled."""
+        return {}
+
+    def _expand(self, data: Data) -> Data:
+        """Add any functions of the points that are too dear to compute at each use of the rows."""
+        return data
 
     @abstractmethod
     def _encode(self, X: Array, exposure: Array | None) -> Data:

@@ -66,6 +66,36 @@ def draw_above(rng: Rng, low: float) -> float:
             return x
 
 
+@kernel
+def log_mass_between(low: float, high: float) -> float:
+    """Return the log of the mass between two points."""
+    if low > -high:
+        low, high = -high, -low
+    if (high - low) * (1 + abs(low)) < 1e-4:
+        return math.log(high - low) - 0.125 * (low + high) ** 2 - 0.5 * LOG_2PI
+    if high < -30:
+        upper = log_normal_cdf(high)
+        return upper + math.log(-math.expm1(log_normal_cdf(low) - upper))
+    upper = normal_tail(min(high, 40.0))
+    return math.log((1 - upper if high > 0 else upper) - normal_tail(max(low, -40.0)))
+
+
+@kernel
+def draw_between(rng: Rng, low: float, high: float) -> float:
+    """Draw a standard normal variate between two points, by rejection (Robert 1995)."""
+    sign = -1.0 if low < -high else 1.0
+    low, high = (low, high) if sign > 0 else (-high, -low)
+    near = max(low, 0.0)
+    while (high - low) * (1 + near) < 2:
+        x = low + (high - low) * rng.random()
+        if 2 * rng.standard_exponential() >= (x - near) * (x + near):
+            return sign * x
+    while True:
+        x = draw_above(rng, low)
+        if x <= high:
+            return sign * x
+
+
 def bivariate_cdf(h: ArrayLike, k: ArrayLike, correlation: ArrayLike) -> Array:
     """Return P(X < h, Y < k) for standard normal variates, elementwise."""
     h, k = np.clip(h, -40, 40), np.clip(k, -40, 40)

@@ -4,6 +4,7 @@ from ._clusters import ClusterDisplay, CoclusteringDisplay
 from ._counts import ClusterCountDisplay
 from ._density import DensityDisplay
 from ._places import MapDisplay, PathDisplay
+from ._regression import PITDisplay, QuantileDependenceDisplay
 from ._replicates import PredictiveCheckDisplay
 from ._sequences import GenomeDisplay, SegmentationDisplay
 from ._traces import TraceDisplay
@@ -16,8 +17,10 @@ __all__ = [
     "DensityDisplay",
     "GenomeDisplay",
     "MapDisplay",
+    "PITDisplay",
     "PathDisplay",
     "PredictiveCheckDisplay",
+    "QuantileDependenceDisplay",
     "SegmentationDisplay",
     "TraceDisplay",
     "TransitionDisplay",

@@ -3,6 +3,7 @@
 from ._dynamic import DynamicLinear
 from ._gaussian_process import GaussianProcess
 from ._graph import MarkovRandomField
+from ._low_rank import LowRankProcess
 from ._regression import Constant, Linear, RandomEffects
 from ._walks import Periodic, RandomWalk
 
@@ -11,6 +12,7 @@ __all__ = [
     "DynamicLinear",
     "GaussianProcess",
     "Linear",
+    "LowRankProcess",
     "MarkovRandomField",
     "Periodic",
     "RandomEffects",

@@ -36,6 +36,9 @@ class Process(BaseEstimator, ABC):
         columns = {"nothing": 0, "time": 1, "nodes": 1}.get(self._reads)
         return places._replace(points=places.points[:, :columns])
 
+    def _settle(self, places: Places) -> None:
+        """Keep whatever of the layout at the training places could not be made again alike."""
+
     def _bind(self, places: Places) -> Field:
         return self._field(self._select(places))
 

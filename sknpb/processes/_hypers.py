@@ -120,11 +120,13 @@ class Hypers:
 
     def draw_means(self, rng: Rng, linear: Array, precisions: Array) -> None:
         """Draw the mean and trend, given each level's log likelihood in canonical form."""
+        if self.learned == self.shaping:
+            return
         levels, values = np.arange(1.0, len(linear) + 1), self.values
         for j, design in ((MEAN, np.ones(len(linear))), (TREND, levels)):
             hyper = self.all[j]
             if hyper.law:
-                rest = Common(values).trend * levels if j == MEAN else Common(values).offset
+                rest = values[TREND] * levels if j == MEAN else values[MEAN]
                 precision = 1 / hyper.b + max(float(precisions @ design**2), 0.0)
                 weighted = hyper.a / hyper.b + (linear - precisions * rest) @ design
                 values[j] = weighted / precision + rng.standard_normal() / math.sqrt(precision)
@@ -146,4 +148,4 @@ def accept(rng: Rng, log_ratio: float) -> bool:
 
 def level_means(values: Array, count: int) -> Array:
     """Return the prior means of the first levels."""
-    return (common := Common(values)).offset + common.trend * np.arange(1.0, count + 1)
+    return values[MEAN] + values[TREND] * np.arange(1.0, count + 1)

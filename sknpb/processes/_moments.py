@@ -8,6 +8,7 @@ from ..numerics._types import Array
 
 # The truncation of a fit keeps the paper's bound under the first, with at most so many levels.
 TOLERANCE, MOST_LEVELS = 0.01, 256
+_TILT_STEPS = 30
 
 
 def break_sticks(scores: Array) -> Array:
@@ -49,3 +50,15 @@ def enough_levels(means: Array, n: int) -> int:
     # A stick's mean lies between its value for no variance and a half.
     small = truncation_bounds(np.minimum(means, 0.0), np.zeros(1), n) <= TOLERANCE
     return int(small.argmax()) + 2 if small.any() else len(means) + 1
+
+
+def tilt_to_weights(shares: Array, labels: Array, weights: Array) -> Array:
+    """Find a factor for each level's shares of the rows, by weighted maximum likelihood.
+
+    It is 1 for all if the rows' weights depend only on their places, and for an empty level.
+    """
+    totals, tilt = np.bincount(labels, weights, len(shares)), np.ones(len(shares))
+    for _ in range(_TILT_STEPS):  # iterative scaling
+        expected = shares @ (weights / (tilt @ shares))
+        tilt = np.where(totals > 0, totals / np.maximum(expected, 1e-300), 1.0)
+    return tilt

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, ndtr, softmax
+from scipy.special import expit, ndtr, softmax, wrightomega
 from sklearn.base import clone
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
@@ -87,6 +87,15 @@ def _products(points, groups):
     distinct = np.unique(np.column_stack([groups, points]), axis=0)[:, 1:]
     x = (points - distinct.mean(axis=0)) / distinct.std(axis=0)
     return x @ x.T
+
+
+def low_rank(variance, smoothness, rank=2, lengths=1.5):
+    """Share the variance among the kernel's eigenvectors after the first, over distinct places."""
+    sites, rows = np.unique(PLANE, axis=0, return_inverse=True)
+    squares = np.square((sites[:, None] - sites) / lengths).sum(axis=2)
+    values, vectors = (x[..., -2 : -2 - rank : -1] for x in np.linalg.eigh((1 + squares) ** -0.5))
+    shares = values**smoothness / np.sum(values**smoothness)
+    return 1 + variance * len(sites) * (vectors * shares)[rows.ravel()] @ vectors[rows.ravel()].T
 
 
 def _variance(rng):
@@ -176,6 +185,11 @@ PROCESSES = {
             * stationary("squared-exponential", PLANE, h["kernel__k1__length_scale"])
             * (0.49 + PLANE @ PLANE.T)
         ),
+    ),
+    "low-rank": (
+        processes.LowRankProcess(2, 1.5, smoothness_prior=(5, 6), **VARIANCE),
+        *(PLANE, None, {"smoothness": _variance}),
+        lambda h: low_rank(h["variance"], h["smoothness"]),
     ),
     "graph": (
         processes.MarkovRandomField(GRAPH, dependence_prior=(3, 1.5), **VARIANCE),
@@ -283,7 +297,77 @@ class Regression:
         return X
 
 
-SIMULATORS = generative.SIMULATORS | {"linear": Regression}
+def bind_smooth(support, **settings):
+    """Return `SmoothGaussian` on the plane, with its basis and each row's spread there."""
+    rng = np.random.default_rng(0)
+    points = rng.uniform(0, 2, (40, 2))
+    y = np.floor(np.exp(np.sin(3 * points[:, :1]) + rng.normal(0, 0.5, (40, 1))))
+    likelihood = likelihoods.SmoothGaussian(support, 1.0)
+    likelihood._bind(y, None, "full")
+    likelihood._bind_covariates(points, 0)
+    lines = likelihood._lines.set_params(**settings)
+    lines._bind_covariates(points, 0)
+    lines._floor[:] = 0.0
+    # Three functions, which leave enough out for the spreads to differ.
+    shape, landmarks, loadings, variances = likelihood._basis
+    likelihood._basis = shape, landmarks, loadings[:, :3], variances[:3]
+    likelihood._linear, likelihood._height, likelihood._noise = likelihood._linear[:, :3], 3.0, 0.5
+    likelihood._start = np.concatenate([lines._start, [1.0, 0, 0, 0]])
+    table = likelihood._expand(Data(np.zeros((N, 1)), points=PLANE)).expansion.astype(float)
+    design = np.column_stack([np.ones(N), (PLANE - points.mean(axis=0)) / points.std(axis=0)])
+    return likelihood, design, table[:, :-1], table[:, -1]
+
+
+class Smooth:
+    """The simulator of `SmoothGaussian`, whose curve's weights are drawn together."""
+
+    exposure, support, varying = None, "real", 2
+    watched = (1, 2, 3, 5, 7, 10, 11, 13)
+
+    def __init__(self):
+        self.likelihood, self.design, self.basis, self.spreads = bind_smooth(self.support)
+        self.likelihood._lines._priors[1:] = [(6, 8), (5, 4), (6, 6)]
+        self.likelihood._amplitude_prior = (4.0, 4.0)
+
+    def draw(self, rng, k):
+        rate, shrink, typical = rng.gamma(6, 1 / 8), rng.gamma(5, 1 / 4), rng.gamma(6, 1 / 6)
+        precisions, centre = rng.gamma(1, 1 / rate, 3), rng.normal(size=3) / np.sqrt(shrink)
+        roots = np.sqrt(3 * typical / rng.chisquare(3, (k, 1)))
+        lines = centre + roots * rng.normal(size=(k, 3)) / np.sqrt(precisions)
+        weights = rng.normal(0, np.sqrt(amplitude := rng.gamma(4, 1 / 4)), 3)
+        shared = np.concatenate(
+            [[3, rate, shrink, typical], precisions, centre, [amplitude], weights]
+        )
+        parts = [np.tile([np.inf, 0], (k, 1)), lines[:, :1], 1 / roots, lines[:, 1:]]
+        return shared, np.hstack([*parts, np.zeros((k, 6)), np.tile(weights, (k, 1))])
+
+    def emit(self, rng, atoms):
+        means = (self.design * atoms[:, [2, 4, 5]] + self.basis * atoms[:, -3:]).sum(axis=1)
+        X = rng.normal(means, np.sqrt(self.spreads) / atoms[:, 3])[:, None]
+        X[1] = np.nan
+        return X
+
+
+class SmoothCounts(Smooth):
+    """The same for counts, with the weights drawn one by one."""
+
+    support = "count"
+
+    def __init__(self):
+        super().__init__()
+        self.likelihood._joint_work = 0
+
+    def emit(self, rng, atoms):
+        lines, bend = self.likelihood._lines, self.likelihood._warping[1]
+        latent = super().emit(rng, atoms) * lines._scale + lines._centre
+        return self.likelihood._encode(np.floor(bend * wrightomega(latent)), None).values
+
+
+SIMULATORS = generative.SIMULATORS | {
+    "linear": Regression,
+    "smooth": Smooth,
+    "smooth counts": SmoothCounts,
+}
 
 
 class SticksCase:
@@ -310,7 +394,7 @@ class SticksCase:
             "path by variance": (probits[2] - hyper["mean"]) ** 2 / hyper["variance"],
             "atom of a gappy row": own[0, 2],
             "gap between atoms": own[3, self.simulator.varying] - own[4, self.simulator.varying],
-            "cell by atom": X[0, 1] * own[0, 3],
+            "cell by atom": X[0, min(1, X.shape[1] - 1)] * own[0, 3],
         }
 
     def _joint(self, rng):

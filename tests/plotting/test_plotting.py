@@ -10,8 +10,9 @@ import pytest
 from scipy import stats
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
-from sknpb import GNBPMixture, SpeciesSamplingMixture, plotting
+from sknpb import GNBPMixture, PSBPRegressor, SpeciesSamplingMixture, plotting
 from sknpb.copy_number import call_cohort
 from sknpb.priors import Dirichlet
 from tests.harness.subjects import INDEXED, LEVELS, NAMES, SHORT, TRUTH, Subject, two_clusters
@@ -225,3 +226,37 @@ def test_a_regressors_path_has_its_names_and_times(dated, ax):
     assert np.ptp(ax.lines[0].get_xydata()[:, 0]) == 99
     with pytest.raises(ValueError, match="need its mixture_"):
         plotting.ClusterDisplay.from_estimator(model, index)
+
+
+@pytest.fixture(scope="module")
+def amounts():
+    """A pipeline fitted to amounts that are often zero, and new rows."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"age": rng.integers(20, 80, 900), "plan": rng.choice(["a", "b"], 900)})
+    y = np.exp(rng.normal(frame["age"] / 30 + (frame["plan"] == "b"), 0.3)) * (
+        rng.random(900) < 0.7
+    )
+    model = make_pipeline(FunctionTransformer(), PSBPRegressor(**SHORT))
+    return model.fit(frame[:300], y[:300]), frame[300:], y[300:]
+
+
+def test_pit_is_flat_over_a_heap_and_not_for_other_rows(amounts, ax):
+    model, rows, y = amounts
+    found = plotting.PITDisplay.from_estimator(model, rows, y, n_bins=5, ax=ax).values
+    assert stats.kstest(found, "uniform").statistic < 0.1
+    np.testing.assert_allclose([bar.get_height() for bar in ax.containers[0]], 1, atol=0.3)
+    assert plotting.PITDisplay.from_estimator(model, rows, 3 * y, ax=ax).values.mean() > 0.65
+    with pytest.raises(ValueError, match="needs PSBPRegressor"):
+        plotting.PITDisplay.from_estimator(GNBPMixture(), rows, y)
+
+
+@pytest.mark.parametrize("feature", ["age", 1])
+def test_quantile_dependence(amounts, feature, ax):
+    model, rows = amounts[0], amounts[1][:8]
+    display = plotting.QuantileDependenceDisplay.from_estimator(
+        model, rows, feature, quantiles=[0.1, 0.9], grid_resolution=3, ax=ax
+    )
+    last = rows.assign(**{display.name: display.grid[-1]})
+    expected = model[-1].predict_quantiles(last, [0.1, 0.9]).mean(axis=0)
+    np.testing.assert_allclose([line.get_ydata()[-1] for line in ax.lines], expected[::-1])
+    assert display.averages[1, -1] > 2 * display.averages[1, 0]

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from ...inputs._placement import first_covariate, place_rows, warn_of_stray_index
@@ -64,7 +65,15 @@ class IndexedMixture(BaseMixture):
         super()._bind(values, structure)
         self._process = self._make_process(*(structure[x] is not None for x in ("index", "groups")))
         self._placement = place_rows(self._process, values, structure, self.process is not None)
-        self._bind_covariates(self._placement.places().points)
+        self._bind_covariates((places := self._placement.places()).points)
+        if choices := self._likelihood._choices():
+            self.likelihood_ = clone(self.likelihood_).set_params(**choices)
+        self._process = self._adapt_process()
+        self._process._settle(places)
+
+    def _adapt_process(self) -> Process:
+        """Return the process, now that the likelihood has seen the covariates."""
+        return self._process
 
     def _bind_covariates(self, points: Array) -> None:
         process, width = self._process, points.shape[1]

@@ -13,16 +13,21 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from ..._checks import check_count, check_weights, is_auto, with_defaults
-from ..._index import Index, check_index
-from ...inputs._structure import Layout, Rows, split_table
+from ..._checks import check_count, check_weights, fixed_rng, is_auto, with_defaults
+from ...inputs._covariates import Coding, coded_widths, encode_covariates, learn_codings
+from ...inputs._placement import first_covariate
+from ...inputs._structure import Layout, Rows, modelled_columns, split_table, take_rows
 from ...inputs._tables import check_column_order, check_targets, column_names
-from ...likelihoods._base import Data
 from ...likelihoods._names import make_likelihood
-from ...numerics._types import Array, Seed
+from ...numerics._types import Array, Rng, Seed
 from ...posterior.indexed._marginals import MarginalPredictive
+from ...processes._base import Process
+from .._base import Structure
 from .._keywords import KeywordsMixin
 from ._mixture import IndexedMixture
+
+# The importances of the features are measured on so many of the training rows.
+_PROBE_ROWS = 200
 
 
 class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
@@ -32,20 +37,22 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
 
     mixture_: IndexedMixture
     likelihood: Any
+    process: Any
     warm_start: bool
     _layout: Layout
+    _codings: list[Coding] | None = None  # as in a model from release 0.1.0
 
     @abstractmethod
     def _new_mixture(self) -> IndexedMixture:
         """Return an unfitted mixture."""
 
     @abstractmethod
-    def _default_likelihood(self, index: Index | None, has_groups: bool) -> str:
+    def _default_likelihood(self, y: Array, structure: Structure) -> Any:
         """Say what "auto" stands for."""
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
+        tags.target_tags.multi_output = tags.input_tags.allow_nan = True
         with contextlib.suppress(ValueError):  # tags must not raise
             tags.target_tags.positive_only = make_likelihood(self.likelihood)._takes_counts
         return tags
@@ -62,10 +69,13 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         """Return the number of rows, their structure with the index, and where it was."""
         if sparse.issparse(X):
             raise ValueError("A regressor takes no sparse X. Pass X.toarray().")
-        table, structure, layout = split_table(self, X, keywords, layout, False)
-        structure["index"] = None if table is None else check_index(table, name="X")
+        table, structure, found = split_table(self, X, keywords, layout, None)
+        if layout is None and table is not None:
+            strict = first_covariate(self.process) if isinstance(self.process, Process) else 0
+            self._codings = learn_codings(table, strict, is_auto(self.likelihood))
+        structure["index"] = None if table is None else encode_covariates(table, self._codings)
         parts = [*(structure["index"] or ()), structure["groups"], structure["exposure"]]
-        return len(next(part for part in parts if part is not None)), structure, layout
+        return len(next(part for part in parts if part is not None)), structure, found
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, *, groups: Rows = None, exposure: Rows = None
@@ -75,7 +85,8 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The index: covariates, times, coordinates or nodes, as numbers or dates.
+            Covariates, times, coordinates or nodes. Numbers, dates, booleans, categories and text
+            may be mixed, and may have gaps.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The responses. NaN is missing at random.
         groups : array-like of shape (n_samples,), default=None
@@ -88,58 +99,109 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         self
             The fitted estimator.
         """
+        return self._fit(X, y, {"groups": groups, "exposure": exposure}, None)
+
+    def _fit(self, X: Any, y: Any, keywords: Structure, sample_weight: Any) -> Self:
         draft, names = copy.copy(self), column_names(y)
-        keywords = {"groups": groups, "exposure": exposure}
         n, structure, draft._layout = draft._split(X, keywords, None)
         y = check_targets(self, y, n)
-        if (empty := np.isnan(y.reshape(n, -1)).all(axis=0)).any():
+        table, warm = y.reshape(n, -1), self.warm_start and self.__sklearn_is_fitted__()
+        if (empty := np.isnan(table).all(axis=0)).any():
             raise ValueError(
                 f"Output {empty.argmax()} of y is all NaN. Drop it, or give it values."
             )
-        settings = {k: v for k, v in self.get_params(False).items() if not k.endswith("_feature")}
-        if is_auto(self.likelihood) and structure["exposure"] is not None:
-            settings["likelihood"] = "poisson"
-        elif is_auto(self.likelihood):
-            grouped = structure["groups"] is not None
-            settings["likelihood"] = self._default_likelihood(structure["index"], grouped)
+        if warm and table.shape[1] != self.mixture_.n_features_in_:
+            raise ValueError(
+                f"y has {table.shape[1]} outputs, but warm_start goes on from a fit with "
+                f"{self.mixture_.n_features_in_}. Set warm_start=False to start afresh."
+            )
+        draft.mixture_ = copy.copy(self.mixture_) if warm else self._new_mixture()
+        draft._fit_rows(table, structure, check_weights(sample_weight, n))
+        draft.mixture_._response_names, draft._flat = names, y.ndim == 1
+        draft.posterior_, draft.n_iter_ = draft.mixture_.posterior_, draft.mixture_.n_iter_
+        self.__dict__ = draft.__dict__
+        return self
+
+    def _settings(self, y: Array, structure: Structure) -> dict[str, Any]:
+        """Return the mixture's parameters."""
+        own = self.mixture_.get_params(False)
+        settings = {k: v for k, v in self.get_params(False).items() if k in own}
+        if is_auto(self.likelihood):
+            exposed = structure["exposure"] is not None
+            settings["likelihood"] = (
+                "poisson" if exposed else self._default_likelihood(y, structure)
+            )
         if not make_likelihood(settings["likelihood"])._is_numeric:
             raise ValueError(
                 "A regressor needs responses that are numbers, not symbols or their counts. Use "
                 "the mixture, with X as its index."
             )
-        warm = self.warm_start and self.__sklearn_is_fitted__()
-        if warm and y.size // n != self.mixture_.n_features_in_:
-            raise ValueError(
-                f"y has {y.size // n} outputs, but warm_start goes on from a fit with "
-                f"{self.mixture_.n_features_in_}. Set warm_start=False to start afresh."
-            )
-        mixture = copy.copy(self.mixture_) if warm else self._new_mixture()
-        draft.mixture_ = mixture.set_params(**settings).fit(y.reshape(n, -1), **structure)
-        mixture._response_names = names
-        draft.posterior_, draft.converged_ = mixture.posterior_, mixture.converged_
-        draft.n_iter_, draft._flat = mixture.n_iter_, y.ndim == 1
-        self.__dict__ = draft.__dict__
-        return self
+        return {name: value for name, value in settings.items() if not name.endswith("_feature")}
 
-    def _read(self, X: Any, y: Any, **keywords: Any) -> tuple[Array, Data]:
-        """Return the responses as a table, and the encoded rows with no response."""
+    def _fit_rows(self, y: Array, structure: Structure, weights: Array | None) -> None:
+        """Fit `mixture_`, which no one else holds."""
+        self.mixture_.set_params(**self._settings(y, structure)).fit(y, **structure)
+        self.converged_ = self.mixture_.converged_
+        self._keep_probe(y, structure)
+
+    def _keep_probe(self, y: Array, structure: Structure) -> None:
+        rows = fixed_rng().permutation(len(y))[:_PROBE_ROWS]
+        self._probe = y[rows], take_rows(structure, rows)
+
+    @property
+    def feature_importances_(self) -> Array:
+        """How relevant each column of X is; they sum to one. It is computed at each use.
+
+        It is the mean squared change in ``predict_cdf`` at some training rows when the column is
+        shuffled, so it counts an effect on the spread or the shape as well as on the mean.
+        """
+        check_is_fitted(self)
+        if not hasattr(self, "_probe"):
+            raise AttributeError("This model was saved by sknpb 0.1.0. Fit it again for this.")
+        (y, structure), found = self._probe, np.zeros(self.n_features_in_)
+        order, usual = fixed_rng().permutation(len(y)), self._marginals(len(y), structure).cdf(y)
+
+        def change(**shuffled: Any) -> float:
+            other = self._marginals(len(y), structure | shuffled).cdf(y)
+            return float(np.nansum((other - usual) ** 2))
+
+        places = [j for _, j in modelled_columns(self, self._layout)]
+        owners = np.repeat(places, coded_widths(self._codings or []) if places else [])
+        for j in places:
+            columns = zip(structure["index"], owners, strict=True)
+            found[j] = change(index=tuple(x[order] if k == j else x for x, k in columns))
+        for name, source in self._layout.items():
+            if isinstance(source, tuple):
+                found[source[0]] = change(**{name: structure[name][order]})
+        return found / (found.sum() or 1.0)
+
+    def _read(self, X: Any, y: Any, **keywords: Any) -> tuple[Array, Structure]:
+        """Return the responses as a table, which is blank if `y` is an ellipsis, and the rest."""
         check_is_fitted(self)
         n, structure, _ = self._split(X, keywords, self._layout)
-        blank = self.mixture_._blank(n, structure)
+        shape = n, self.mixture_.n_features_in_
         if y is ...:
-            return blank.values, blank
+            return np.full(shape, np.nan), structure
         check_column_order(y, self.mixture_._modelled_names(), "y")
-        y = np.full(blank.values.shape, y) if isinstance(y, numbers.Real) else y
+        y = np.full(shape, y) if isinstance(y, numbers.Real) else y
         table = check_targets(self, y, n).reshape(n, -1)
-        if table.shape != blank.values.shape:
+        if table.shape != shape:
             raise ValueError(
-                f"y has {table.shape[1]} outputs, but the fit had {blank.values.shape[1]}. Pass "
-                "them all, with NaN for any that are missing."
+                f"y has {table.shape[1]} outputs, but the fit had {shape[1]}. Pass them all, with "
+                "NaN for any that are missing."
             )
-        return table, blank
+        return table, structure
 
-    def _marginals(self, blank: Data) -> MarginalPredictive:
-        return MarginalPredictive(self.mixture_._predictor(), blank)
+    def _marginals(self, n: int, structure: Structure) -> Any:
+        return MarginalPredictive(self.mixture_._predictor(), self.mixture_._blank(n, structure))
+
+    def _log_density(self, y: Array, structure: Structure) -> Array:
+        return self.mixture_._predictor().log_density(self.mixture_._encode(y, structure))
+
+    def _draw(self, rng: Rng, n: int, structure: Structure, repeats: int) -> Array:
+        mixture = self.mixture_
+        drawn = mixture._predictor().draw_values(rng, mixture._blank(n, structure), repeats)
+        return mixture._likelihood._decode(drawn)
 
     def _shaped(self, values: Array) -> Array:
         return values[:, 0] if self._flat else values
@@ -167,8 +229,8 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         std : ndarray
             Likewise; only if `return_std`.
         """
-        blank = self._read(X, ..., groups=groups, exposure=exposure)[1]
-        mean, variance = map(self._shaped, self._marginals(blank).moments())
+        table, structure = self._read(X, ..., groups=groups, exposure=exposure)
+        mean, variance = map(self._shaped, self._marginals(len(table), structure).moments())
         return (mean, np.sqrt(variance)) if return_std else mean
 
     def predict_quantiles(
@@ -188,14 +250,14 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples, n_quantiles) or (n_samples, n_outputs, n_quantiles)
             The last axis is dropped if `quantiles` is one number.
         """
-        blank = self._read(X, ..., groups=groups, exposure=exposure)[1]
+        table, structure = self._read(X, ..., groups=groups, exposure=exposure)
         chances = np.asarray(quantiles)
         listed = chances.dtype.kind in "iuf" and chances.ndim <= 1 and chances.size
         if not (listed and ((chances > 0) & (chances < 1)).all()):
             raise ValueError(
                 f"quantiles must be numbers in (0, 1), such as 0.05; got {quantiles!r}."
             )
-        found = self._shaped(self._marginals(blank).quantiles(chances.ravel()))
+        found = self._shaped(self._marginals(len(table), structure).quantiles(chances.ravel()))
         return found if chances.ndim else found[..., 0]
 
     def predict_cdf(
@@ -213,8 +275,8 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples,) or (n_samples, n_outputs)
             NaN where y is.
         """
-        table, blank = self._read(X, y, groups=groups, exposure=exposure)
-        return self._shaped(self._marginals(blank).cdf(table))
+        table, structure = self._read(X, y, groups=groups, exposure=exposure)
+        return self._shaped(self._marginals(len(table), structure).cdf(table))
 
     def log_density(
         self, X: ArrayLike, y: ArrayLike, *, groups: Rows = None, exposure: Rows = None
@@ -229,11 +291,11 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_samples,)
-            The normalised log density of each row's observed outputs.
+            The normalised log density of each row's observed outputs. For a count, or at a heap,
+            it is the log probability of that very value. Elsewhere it includes the chance of
+            missing every heap, so the probabilities and the integral add up to one.
         """
-        table, blank = self._read(X, y, groups=groups, exposure=exposure)
-        values = self.mixture_._likelihood._encode(table, blank.exposure).values
-        return self.mixture_._predictor().log_density(blank._replace(values=values))
+        return self._log_density(*self._read(X, y, groups=groups, exposure=exposure))
 
     def sample_y(
         self,
@@ -260,10 +322,9 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         ndarray of shape (n_rows, n_samples) or (n_rows, n_outputs, n_samples)
             As ``GaussianProcessRegressor`` shapes them.
         """
-        blank, mixture = self._read(X, ..., groups=groups, exposure=exposure)[1], self.mixture_
-        rng, repeats = mixture._rng(random_state), check_count(n_samples, "n_samples")
-        drawn = mixture._predictor().draw_values(rng, blank, repeats)
-        return self._shaped(mixture._likelihood._decode(drawn).mT)
+        table, structure = self._read(X, ..., groups=groups, exposure=exposure)
+        rng, repeats = self.mixture_._rng(random_state), check_count(n_samples, "n_samples")
+        return self._shaped(self._draw(rng, len(table), structure, repeats).mT)
 
     def score(
         self,
@@ -288,8 +349,8 @@ class MixtureRegressor(KeywordsMixin, RegressorMixin, BaseEstimator, ABC):
         float
             The mean over the outputs, each on the rows where it is observed, if two or more.
         """
-        table, blank = self._read(X, y, groups=groups, exposure=exposure)
-        means = self._marginals(blank).moments()[0]
+        table, structure = self._read(X, y, groups=groups, exposure=exposure)
+        means = self._marginals(len(table), structure).moments()[0]
         weights = check_weights(sample_weight, len(table))
         counts = (~np.isnan(table)).sum(axis=0)
         if not counts.any():

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY
 from numpy.typing import ArrayLike
 
 from ..._checks import with_parameters
-from ..._index import Index
 from ...likelihoods._base import Likelihood
-from ...numerics._types import Seed
+from ...numerics._types import Array, Seed
 from ...processes import GaussianProcess
 from ...processes._base import Pair
+from .._base import Structure
 from .._docs import with_shared_docs
 from ..indexed._regressor import MixtureRegressor
 from ._mixture import LaSBPMixture
@@ -36,6 +36,8 @@ class LaSBPRegressor(MixtureRegressor):
     mixture_ : :class:`LaSBPMixture`
         The fitted mixture, with the regimes and the surfaces. Its index is X, less any column of
         exposure.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        How relevant each column of X is.
     {run_attributes}
 
     Examples
@@ -77,5 +79,5 @@ class LaSBPRegressor(MixtureRegressor):
     def _new_mixture(self) -> LaSBPMixture:
         return LaSBPMixture()
 
-    def _default_likelihood(self, index: Index | None, has_groups: bool) -> str:
+    def _default_likelihood(self, y: Array, structure: Structure) -> str:
         return "gaussian-location"

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
@@ -12,13 +13,15 @@ from ..._checks import check_number, with_parameters
 from ...inference.targets._probit import ProbitTarget
 from ...inputs._placement import choose_process
 from ...inputs._structure import Rows
-from ...likelihoods import LinearGaussian
+from ...likelihoods import LinearGaussian, SmoothGaussian
 from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array, Seed
 from ...posterior.probit._consensus import name_levels
 from ...posterior.probit._predictor import ProbitPredictor
+from ...processes import GaussianProcess, LowRankProcess
 from ...processes._base import Process
 from ...samplers.probit._chain import ProbitDraw
+from .._base import Structure
 from .._docs import with_shared_docs
 from .._mixture import BandedMixture
 from ..indexed._mixture import IndexedMixture
@@ -46,7 +49,8 @@ class PSBPMixture(IndexedMixture, BandedMixture):
         The column of X that names each row's group, in place of the ``groups`` keyword.
     likelihood : str or likelihood, default="auto"
         {likelihood_choices}
-        Also "linear-gaussian", whose clusters are regressions on the index.
+        Also "linear-gaussian", whose clusters are regressions on the index, and "smooth-gaussian",
+        whose regressions lie about one curve.
     {covariance_type}
     {clusters}
     {run_parameters}
@@ -55,12 +59,14 @@ class PSBPMixture(IndexedMixture, BandedMixture):
     ----------
     truncation_ : int
         Number of levels in the fitted model. The trace "n_levels" says how many held rows.
+    process_ : process
+        The one that was used.
     groups_ : ndarray of shape (n_groups,)
         The groups seen in ``fit``, sorted. With none, all rows are group 0.
     coef_ : ndarray of shape (n_clusters_, n_features, n_covariates)
-        With ``LinearGaussian``, each cluster's slopes.
+        With ``LinearGaussian`` or ``SmoothGaussian``, each cluster's slopes.
     intercept_ : ndarray of shape (n_clusters_, n_features)
-        With ``LinearGaussian``, each cluster's intercepts.
+        Likewise, each cluster's intercepts.
     {mixture_attributes}
 
     Examples
@@ -102,11 +108,34 @@ class PSBPMixture(IndexedMixture, BandedMixture):
         check_is_fitted(self)
         return self._placement.groups
 
+    @property
+    def process_(self) -> Process:
+        """The process that the fit used."""
+        check_is_fitted(self)
+        return clone(self._process)
+
     def _make_process(self, has_index: bool, has_groups: bool) -> Process:
         return clone(choose_process(self.process, has_index, has_groups))
 
+    def _adapt_process(self) -> Process:
+        smooth = self._likelihood
+        if self.process or not isinstance(smooth, SmoothGaussian) or self._layout["groups"]:
+            return self._process
+        # The curve leaves few clusters to find. Under a learned mean, idle ones would multiply.
+        if smooth._is_restless:
+            return GaussianProcess(mean=1.0)
+        shares = smooth._relevance / np.linalg.norm(smooth._relevance)
+        return LowRankProcess(length_scale=smooth._units / shares, mean=-0.5, trend=0.75)
+
+    def _arrange(self, data: Data, structure: Structure) -> Data:
+        return super()._arrange(data, structure)._replace(weights=structure.get("weights"))
+
+    def _rows_to_fit(self, values: Array, structure: Structure) -> tuple[Array, Structure]:
+        weights = self.__dict__.pop("_row_weights", None)  # a regressor's, for this fit alone
+        return values, structure if weights is None else structure | {"weights": weights}
+
     def _build_target(self, data: Data) -> ProbitTarget:
-        places = self._placement.places()
+        places, data = self._placement.places(), self._likelihood._expand(data)
         target = ProbitTarget(self._likelihood, data, self.n_components, self._process, places)
         n_rows, n_nodes = target.n_rows, target.outline.n_sites
         if self._placement.by_row_order and self._process._reads == "nodes" and n_nodes != n_rows:
@@ -124,8 +153,8 @@ class PSBPMixture(IndexedMixture, BandedMixture):
         self._describe_clusters(found.labels, found.sizes, found.estimates)
         for name in ("coef_", "intercept_"):  # they may be left from an earlier fit
             self.__dict__.pop(name, None)
-        if isinstance(self._likelihood, LinearGaussian):
-            self.coef_, self.intercept_ = self._likelihood._lines(found.estimates)
+        if isinstance(self._likelihood, LinearGaussian | SmoothGaussian):
+            self.coef_, self.intercept_ = self._likelihood._slopes(found.estimates)
 
     def _unnamed_predictor(self) -> ProbitPredictor:
         draws, places = [ProbitDraw(*x) for x in self._draws.pooled()], self._placement.places()

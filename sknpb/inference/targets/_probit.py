@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._index import standardiser
+from ...likelihoods import SmoothGaussian
 from ...numerics._types import Array, Rng
 from ...processes import Constant
 from ...processes._hypers import MEAN, TREND, level_means
@@ -14,13 +15,14 @@ from ...processes._moments import MOST_LEVELS, break_sticks, enough_levels
 from ...processes._places import Places
 from ...samplers.probit._chain import ProbitChain, ProbitDraw
 from .._chains import Monitor, warm_up
+from .._run_length import RunSchedule
 from ._seeding import PILOT_ROWS, PILOT_SWEEPS, draw_labels, pilot_sample, seed_labels
 from ._truncated import TruncatedTarget
 
 # A first regression gets at least so many rows for each of its parameters.
 _ROWS_A_PARAMETER = 4
 _MOST_REGRESSIONS = 8
-_HELD_SWEEPS = 100
+_HELD_SWEEPS = 50
 # `sweep_work` holds for up to about so many occupied levels.
 _USUAL_LEVELS = 12
 
@@ -33,12 +35,20 @@ def _seed(rng: Rng, target: "ProbitTarget") -> Array:
     centre, scale = standardiser(points)
     features = np.hstack([features, (points - centre) / scale / np.sqrt(points.shape[1])])
     most = len(points) // (_ROWS_A_PARAMETER * likelihood._n_parameters())
-    return seed_labels(rng, features, most=int(np.clip(most, 2, _MOST_REGRESSIONS)))
+    return seed_labels(
+        rng,
+        features,
+        most=int(
+            np.clip(most, 2, _MOST_REGRESSIONS // (1 + isinstance(likelihood, SmoothGaussian)))
+        ),
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class ProbitTarget(TruncatedTarget):
     """Chains start from k-means++ seeds, on large data by way of constant weights on a sample."""
+
+    schedule = RunSchedule(first_draws=128, most_warmup=64)
 
     def definition(self) -> tuple[Any, ...]:
         return self.process, self.n_components
@@ -70,7 +80,7 @@ class ProbitTarget(TruncatedTarget):
             if guess is None and chain.n <= 2 * PILOT_ROWS:
                 # Let surplus seeds die while the process is held. Free, it would explain them by
                 # paths of white noise, whose weights are rigid and keep them.
-                warm_up(chain, monitor, _HELD_SWEEPS, collapsed=False, stretches=0)
+                warm_up(chain, monitor, _HELD_SWEEPS, collapsed=False, stretches=False)
             return chain
         nowhere = Places(np.zeros((PILOT_ROWS, 0)), np.zeros(PILOT_ROWS, dtype=np.int64))
         sample = pilot_sample(rng, likelihood, self.data)

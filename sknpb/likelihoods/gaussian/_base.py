@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtr
 
 from ..._checks import check_hyperprior, check_vector, is_auto
 from ...numerics._linalg import packed_size, unpack
+from ...numerics._student import student_cdf
 from ...numerics._types import Array, Rng
 from .._base import Data, FixedAtom, Likelihood, Marginals, column_means, diagonal_moments
 from ._rows import DF, MEAN, EllipticalRows, fill_draws, fill_means, make_rows
@@ -14,10 +14,6 @@ from ._scaling import LARGEST
 
 # With so many columns, a chain's covariances and their factors take over 1 GiB.
 MOST_DENSE_COLUMNS = 1000
-
-
-def student_cdf(values: Array, df: Array, centre: Array, scale: Array) -> Array:
-    return stdtr(df, (values - centre) / scale)
 
 
 def standardise(likelihood: Likelihood, X: Array, centre: Array, scale: Array) -> Array:

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._checks import check_count, is_auto, with_parameters
 from ...numerics._special import LOG_2PI
+from ...numerics._student import student_cdf
 from ...numerics._types import Array, Rng
 from .._base import Data, FixedAtom, Likelihood, Marginals, diagonal_moments
-from ._base import MOST_DENSE_COLUMNS, standardise, student_cdf
+from ._base import MOST_DENSE_COLUMNS, standardise
 from ._blur import Blur, draw_scores, expect_scores
 from ._factors import find_factors
 from ._gaussian import Gaussian

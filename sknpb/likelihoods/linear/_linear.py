@@ -97,7 +97,7 @@ class LinearGaussian(LinearLikelihood):
     def _traced(self) -> dict[str, tuple[int, float]]:
         return {"degrees_of_freedom": (0, 1.0)} if self._priors[0, 0] else {}
 
-    def _lines(self, atoms: Array) -> tuple[Array, Array]:
+    def _slopes(self, atoms: Array) -> tuple[Array, Array]:
         """Return the atoms' slopes and intercepts in the user's units."""
         slopes = self._coefficients(atoms)[:, 1:].mT * self._scale[:, None] / self._units
         return slopes, self._moments(atoms)[0] - slopes @ self._origin

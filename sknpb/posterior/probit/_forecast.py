@@ -13,6 +13,14 @@ from .._bands import even_noise
 from ..mixture._predictor import Parts
 
 
+def _weigh(draw: ProbitDraw, probits: Array) -> Array:
+    weights = break_sticks(probits)
+    if len(draw.tilt) > 1:
+        weights *= draw.tilt[:, None]
+        weights /= weights.sum(axis=0)
+    return weights
+
+
 class ProbitForecast:
     """Weights have a line for each of a draw's atoms, and a column for each distinct place.
 
@@ -30,7 +38,7 @@ class ProbitForecast:
     def mean_weights(self, draw: ProbitDraw) -> Array:
         """Average a draw's weights over all that its paths leave open. Levels are independent."""
         mean, variance = self._probits(draw)
-        return break_sticks(mean / np.sqrt(1 + variance))
+        return _weigh(draw, mean / np.sqrt(1 + variance))
 
     def __iter__(self) -> Iterator[tuple[ProbitDraw, Array]]:
         return ((draw, self.mean_weights(draw)) for draw in self.draws)
@@ -48,4 +56,4 @@ class ProbitForecast:
         noises = even_noise(len(self.draws), max(len(draw.means) for draw in self.draws))
         for draw, noise in zip(self.draws, noises, strict=True):
             mean, variance = self._probits(draw)
-            yield draw, break_sticks(mean + np.sqrt(variance) * noise[: len(mean)])
+            yield draw, _weigh(draw, mean + np.sqrt(variance) * noise[: len(mean)])

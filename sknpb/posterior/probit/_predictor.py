@@ -26,6 +26,9 @@ class ProbitPredictor(IndexedPredictor):
     def forecast(self, data: Data, field: Field) -> ProbitForecast:
         return ProbitForecast(self.draws, field, self._places(data))
 
+    def blocks(self, data: Data, width: int = 1) -> Iterator[tuple[Data, ProbitForecast]]:
+        return ((self.likelihood._expand(x), ahead) for x, ahead in super().blocks(data, width))
+
     def _parts(self, data: Data) -> Parts:
         return self.forecast(data, self.field()).parts()
 

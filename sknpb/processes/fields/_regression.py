@@ -9,25 +9,39 @@ from typing import Any
 import numpy as np
 
 from ..._index import standardiser
+from ...numerics import _linalg as la
 from ...numerics._jit import jit, kernel
 from ...numerics._types import Array, Rng
-from .._hypers import VARIANCE, Hypers
+from .._hypers import VARIANCE, Hypers, level_means
 from .._places import Places
 from ._base import CollapsedField, Outlook
+
+_TILE = 256  # sites whose design stays in the cache
 
 
 @jit
 def _products(design: Array, groups: Array, counts: Array, sums: Array) -> Array:
     """Return X'CX beside X't, by level and group."""
-    p = design.shape[1]
-    out = np.zeros((len(counts), groups[-1] + 1, p, p + 1))
-    for level in range(len(counts)):
+    p, n_groups = design.shape[1], groups[-1] + 1
+    out, packed = (
+        np.zeros((len(counts), n_groups, p, p + 1)),
+        np.zeros((n_groups, p * (p + 1) // 2)),
+    )
+    linear = np.empty((n_groups, p))
+    # A row reaches every level before its own, so each level need only add its own rows.
+    for level in range(len(counts) - 1, -1, -1):
+        linear.fill(0.0)
         for s in range(len(groups)):
-            count, g = counts[level, s], groups[s]
-            for j in range(p if count > 0 else 0):
-                out[level, g, j, p] += design[s, j] * sums[level, s]
-                for k in range(p):
-                    out[level, g, j, k] += design[s, j] * design[s, k] * count
+            own = counts[level, s] - (counts[level + 1, s] if level + 1 < len(counts) else 0.0)
+            if own:
+                la.add_outer(design[s], own, packed[groups[s]], p)
+            if counts[level, s]:
+                la.add_scaled(design[s], sums[level, s], linear[groups[s]], p)
+        for g in range(n_groups):
+            for j in range(p):
+                out[level, g, j, p] = linear[g, j]
+                for k in range(j + 1):
+                    out[level, g, j, k] = out[level, g, k, j] = packed[g, la.packed_size(j) + k]
     return out
 
 
@@ -43,10 +57,9 @@ def _eliminate(matrix: Array, count: int) -> float:
         log_det += math.log(root)
         matrix[j, j] = root
         for k in range(j + 1, size):
-            matrix[j, k] /= root
+            matrix[j, k] *= 1 / root
         for i in range(j + 1, size):
-            for k in range(i, size):
-                matrix[i, k] -= matrix[j, i] * matrix[j, k]
+            la.add_scaled(matrix[j, i:], -matrix[j, i], matrix[i, i:], size - i)
     return log_det
 
 
@@ -69,17 +82,20 @@ def _factor(products: Array, shared: Array, between: float) -> tuple[Array, Arra
     """
     n_levels, n_groups, p, _ = products.shape
     terms, tops = np.zeros((3, n_levels)), np.zeros((n_levels, p + 2, p + 2))
-    lower = np.zeros((n_levels, n_groups, 2 * p + 1, 2 * p + 1))
+    lower = np.zeros((n_levels, n_groups * (between > 0), 2 * p + 1, 2 * p + 1))
     for level in range(n_levels):
         top, total = tops[level], np.zeros((p + 1, p + 1))
-        for g in range(n_groups):
+        for g in range(n_groups - lower.shape[1]):
+            for j in range(p):
+                la.add_scaled(products[level, g, j], 1.0, total[j], p + 1)
+        for g in range(lower.shape[1]):
             form, product = lower[level, g], products[level, g]
             for j in range(p):
                 for k in range(p + 1):
                     form[j, p + k], form[p + j, p + k] = between * product[j, k], product[j, k]
                 for k in range(p):
                     form[j, k] = between * between * product[j, k] + (j == k)
-            terms[0, level] -= _eliminate(form, p if between > 0 else 0)
+            terms[0, level] -= _eliminate(form, p)
             for j in range(p + 1):
                 for k in range(j, p + 1):
                     total[j, k] += form[p + j, p + k]
@@ -111,15 +127,22 @@ def _draw(rng: Rng, products: Array, shared: Array, between: float) -> Array:
 
 
 @jit
-def _evaluate(design: Array, groups: Array, latent: Array) -> Array:
-    """Return the paths. A group past those of `latent` has no deviations."""
-    p, out = design.shape[1], np.zeros((len(latent), len(groups)))
-    for level in range(len(latent)):
-        for s in range(len(groups)):
-            own = (groups[s] + 1) * p
+def _evaluate(columns: Array, groups: Array, latent: Array) -> Array:
+    """Return the paths, from the transposed design.
+
+    A group past those of `latent` has no deviations.
+    """
+    (p, n), out = columns.shape, np.zeros((len(latent), len(groups)))
+    for start in range(0, n, _TILE):
+        width = min(_TILE, n - start)
+        for level in range(len(latent)):
             for j in range(p):
-                deviation = latent[level, own + j] if own < latent.shape[1] else 0.0
-                out[level, s] += design[s, j] * (latent[level, j] + deviation)
+                la.add_scaled(columns[j, start:], latent[level, j], out[level, start:], width)
+    for s in range(n if latent.shape[1] > p else 0):
+        own = (groups[s] + 1) * p
+        for level in range(len(latent) if own < latent.shape[1] else 0):
+            for j in range(p):
+                out[level, s] += columns[j, s] * latent[level, own + j]
     return out
 
 
@@ -135,9 +158,13 @@ class RegressionField(CollapsedField):
         super().__init__(hypers, sites, len(distinct.groups))
         self.centre, self.scale = standardiser(distinct.points)
         self.design, self.groups = self._design(distinct), distinct.groups
-        n_slopes, n_deviations = len(self.centre), (self.groups[-1] + 1) * self.design.shape[1]
+        n_slopes = self.design.shape[1] - 1
+        n_deviations = (self.groups[-1] + 1) * (n_slopes + 1)
         self.shared, self.between = np.repeat(variances[:2], [1, n_slopes]), variances[2]
         self.stretches = np.append(self.shared, [self.between] * n_deviations) == VARIANCE
+        self.columns = self.design.T.copy()
+        self.width = len(self.stretches if self.between else self.shared)  # that can be non-zero
+        self._last: tuple[Any, Any] = None, None
 
     def _design(self, places: Places) -> Array:
         return np.column_stack(
@@ -149,15 +176,28 @@ class RegressionField(CollapsedField):
         return np.sqrt(values[self.shared]), between
 
     def _evidence(self, values: Array, counts: Array, sums: Array) -> tuple[Array, Any]:
-        products = _products(self.design, self.groups, counts, sums)
-        return _factor(products, *self._roots(values))[0], None
+        if self._last[0] is not counts:  # an update asks several times about the same scores
+            self._last = counts, _products(self.design, self.groups, counts, sums)
+        return _factor(self._last[1], *self._roots(values))[0], self._last[1]
 
     def _draw(self, rng: Rng, counts: Array, sums: Array, work: Any) -> Array:
-        products = _products(self.design, self.groups, counts, sums)
+        if work is None:
+            products = _products(self.design, self.groups, counts, sums)
+        else:  # the design's first column is a one, so its products take the means out
+            products = np.zeros((len(counts), *work.shape[1:]))
+            products[: len(work)], means = work, level_means(self.hypers.values, len(counts))
+            products[..., -1] -= means[:, None, None] * products[..., 0]
         return _draw(rng, products, *self._roots(self.hypers.values))
 
+    def draw_prior(self, rng: Rng, count: int) -> Array:
+        shared, between = self._roots(self.hypers.values)
+        latent = rng.standard_normal((count, len(self.stretches)))
+        latent[:, : len(shared)] *= shared
+        latent[:, len(shared) :] *= between
+        return latent
+
     def paths(self, latent: Array) -> Array:
-        return _evaluate(self.design, self.groups, latent)
+        return _evaluate(self.columns, self.groups, latent[:, : self.width].copy())
 
     def stretchable(self, latent: Array) -> Array:
         return latent * self.stretches
@@ -170,7 +210,8 @@ class RegressionField(CollapsedField):
     def outlook(self, places: Places) -> Outlook:
         design = self._design(places)
         unknown = (places.groups > self.groups[-1]) * np.square(design).sum(axis=1)
+        columns = design.T.copy()
         return lambda values, latent: (
-            _evaluate(design, places.groups, latent),
+            _evaluate(columns, places.groups, latent[:, : self.width].copy()),
             self._roots(values)[1] ** 2 * unknown,
         )

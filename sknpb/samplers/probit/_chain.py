@@ -1,7 +1,7 @@
 """One Markov chain for a probit stick-breaking mixture.
 
-The sweep is driven from Python, so that each likelihood and each process compiles once, not each
-pairing of them, and so that a kernel may be any Python object.
+Python calls the process and the compiled moves in turn, so that each likelihood and each process
+compiles once, not each pairing of them, and so that a kernel may be any Python object.
 """
 
 import math
@@ -12,14 +12,15 @@ import numpy as np
 from ..._labels import number_by_size
 from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array, Rng
-from ...processes._hypers import MEAN, VARIANCE, accept, draw_step, level_means
+from ...processes._hypers import MEAN, VARIANCE, draw_step, level_means
+from ...processes._moments import break_sticks, tilt_to_weights
 from ...processes.fields._base import Field
-from ..common._atoms import draw_atoms, draw_parameters
+from ..common._atoms import draw_atoms
 from ..common._chain import BURN_IN, AtomChain
-from ..common._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES, check_finite
+from ..common._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES
 from . import _rows as rows
 from . import _sticks as sticks
-from ._ellipses import turn_paths
+from ._sweep import Offer, move_rows
 
 # The window holds up to so many levels past the deepest occupied one.
 SPARE = 3
@@ -31,8 +32,8 @@ class ProbitMoves(NamedTuple):
     gibbs: int
     blocked: bool = True
     swaps: tuple[int, ...] = (0, 1, 2, 1)  # the kind of each attempt
-    turns: int = 1  # elliptical slices of every path
-    stretches: int = 2  # moves of the mean and variance with the labels summed out
+    turns: bool = True  # an elliptical slice of every path
+    stretches: bool = True  # moves of the mean and variance with the labels summed out
     collapsed: bool = True  # moves of the process's hyperparameters given the scores
 
 
@@ -45,6 +46,7 @@ class ProbitDraw(NamedTuple):
     sizes: Array
     predictives: Array  # an atom for each level, and one more for all the levels after them
     atoms: Array  # likewise, but drawn
+    tilt: Array = np.ones(1)  # likewise, what rows' weights multiply theirs by
 
 
 class ProbitChain(AtomChain):
@@ -58,8 +60,9 @@ class ProbitChain(AtomChain):
     ) -> None:
         super().__init__(likelihood, data, limit, rng)
         self.field, self.sites = field, np.ascontiguousarray(field.sites, dtype=np.int64)
+        steps = 256 if likelihood._takes_covariates else 1000  # lines are dear to refit
         swaps = (0, 1, 2, 1) * (2 if field.n_sites <= 1000 else 1)
-        self.moves = ProbitMoves(min(self.n, 1000), swaps=swaps, turns=int(field.cheap_prior))
+        self.moves = ProbitMoves(min(self.n, steps), swaps=swaps, turns=field.cheap_prior)
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
         """Begin at a partition, with its largest clusters first and no more than the limit."""
@@ -71,7 +74,8 @@ class ProbitChain(AtomChain):
             self.model.shared[:] = shared
         for step in range(BURN_IN):
             tallies = rows.recount(self.rng, self.model, self.labels, self.atoms, step > 0)
-            self._update_atoms(*tallies)
+            rows.redraw_occupied(self.rng, self.model, *tallies, self.atoms)
+            self.sizes, self.stats = tallies
             self._update_paths(count, learn=False)
 
     def save(self) -> dict[str, Any]:
@@ -91,9 +95,9 @@ class ProbitChain(AtomChain):
         self.model.shared[:], self.field.hypers.values[:] = saved["shared"], saved["hypers"]
         self.rng.bit_generator.state = saved["rng"]
 
-    def _means(self, count: int, values: Array | None = None) -> Array:
+    def _means(self, count: int) -> Array:
         """Return the levels' means. The last of a truncation takes all that is left."""
-        means = level_means(self.field.hypers.values if values is None else values, count)
+        means = level_means(self.field.hypers.values, count)
         means[self.limit - 1 :] = np.inf
         return means
 
@@ -103,82 +107,53 @@ class ProbitChain(AtomChain):
         scores = sticks.draw_scores(self.rng, self.labels, self.sites, paths, self._means(count))
         self.latent = field.update(self.rng, self.latent, *scores, learn)
 
-    def _swap(self, least: int) -> None:
-        """Reorder the levels, and make room for the atoms of the whole window."""
-        count, kinds = len(self.latent), np.array(self.moves.swaps, dtype=np.int64)
-        state = self.labels, self.sites, self.field.paths(self.latent), self._means(count)
-        order, owners, signs = sticks.swap_levels(self.rng, *state, least, kinds)
-        self.atoms = self.atoms[np.minimum(order, len(self.atoms) - 1)]
-        self.latent = self.latent[owners] * signs[:, None]
-
-    def _weights(self, latent: Array, values: Array | None = None) -> Array:
-        return sticks.all_weights(self.field.paths(latent), self._means(len(latent), values))
-
-    def _turn(self, table: Array) -> None:
-        field, count = self.field, len(self.latent)
-        others = field.draw_prior(self.rng, count)
-        paths, means = (field.paths(self.latent), field.paths(others)), self._means(count)
-        angles = turn_paths(self.rng, *paths, means, self.sites, table)[:, None]
-        self.latent = np.cos(angles) * self.latent + np.sin(angles) * others
-
-    def _stretch(self, table: Array, weights: Array) -> Array:
-        """Shift the mean and scale the paths with the labels summed out; return the weights.
-
-        It is a non-centred step on Rodríguez and Dunson (2011), equation 3.
-        """
-        rng, hypers = self.rng, self.field.hypers
-        free = [j for j in (MEAN, VARIANCE) if j in hypers.learned]
-        if not free or not self.moves.stretches:
-            return weights
-        fit = sticks.log_fit(weights, self.sites, table)
-        for _ in range(self.moves.stretches):
-            j, step = free[int(rng.random() * len(free))], draw_step(rng, self.n)
-            latent, (values, ratio) = self.latent, hypers.propose(hypers.values, {j: step})
-            if j == VARIANCE:
-                latent = latent + math.expm1(step / 2) * self.field.stretchable(latent)
-            moved = self._weights(latent, values)
-            other = sticks.log_fit(moved, self.sites, table)
-            if accept(rng, ratio + other - fit):
-                hypers.values, self.latent, weights, fit = values, latent, moved, other
-        return weights
-
-    def _update_atoms(self, sizes: Array, stats: Array) -> None:
-        """Redraw the likelihood's parameters, and drop the levels past the deepest occupied one."""
-        occupied = np.flatnonzero(sizes)
-        count, drawn = occupied[-1] + 1, self.atoms[occupied]
-        draw_parameters(self.model, self.rng, stats[occupied], drawn)
-        self.atoms[occupied] = drawn
-        self.sizes, self.stats = sizes[:count], stats[:count]
-        self.atoms, self.latent = self.atoms[:count], self.latent[:count]
+    def _offer(self, others: list[Array]) -> tuple[Offer, Array]:
+        """Prepare the moves with the labels summed out; return also the values that they offer."""
+        field, hypers, latents = (
+            self.field,
+            self.field.hypers,
+            np.concatenate([self.latent, *others]),
+        )
+        values, steps, ratios = hypers.values, np.zeros(2), np.full(2, -np.inf)
+        for place, j in enumerate((MEAN, VARIANCE)):
+            if self.moves.stretches and j in hypers.learned:
+                steps[place] = draw_step(self.rng, self.n)
+                values, ratios[place] = hypers.propose(values, {j: steps[place]})
+        if ratios[1] > -np.inf and (parts := field.stretchable(latents)) is not latents:
+            latents = np.concatenate([latents, parts])
+        paths = field.paths(latents).reshape(-1, 1 + len(others), len(self.latent), field.n_sites)
+        return Offer(
+            self._means(len(self.latent)), np.ascontiguousarray(paths), steps, ratios
+        ), values
 
     def _sweep(self) -> float:
         """Make one sweep; return the log likelihood."""
-        rng, model, labels, moves = self.rng, self.model, self.labels, self.moves
+        rng, field, moves = self.rng, self.field, self.moves
         reach = len(self.atoms) + int(rng.random() * (SPARE + 1))
         count, least = min(reach, self.limit), reach - SPARE - 1
         self._update_paths(count, moves.collapsed)
-        self._swap(least)
-        weights = self._weights(self.latent)
-        table, scale = rows.tabulate(rng, model, labels, self.atoms)
-        log_likelihood = scale + sticks.log_fit(weights, self.sites, table)
-        check_finite(log_likelihood)
-        if moves.blocked:
-            sticks.keep_depth(rng, labels, least, table)
-            for _ in range(moves.turns):
-                self._turn(table)
-            weights = self._stretch(table, self._weights(self.latent) if moves.turns else weights)
-            sticks.draw_labels(rng, weights, self.sites, table, labels)
-        tallies = rows.recount(rng, model, labels, self.atoms, True)
-        rows.gibbs_rows(rng, model, labels, self.sites, weights, least, *tallies, moves.gibbs)
-        self._update_atoms(*tallies)
-        return log_likelihood
+        others = [field.draw_prior(rng, count)] if moves.turns else []
+        offer, values = self._offer(others)
+        rest = least, np.array(moves.swaps, dtype=np.int64), moves.blocked, moves.gibbs
+        found = move_rows(rng, self.model, self.labels, self.sites, self.atoms, offer, *rest)
+        self.sizes, self.stats, self.atoms = found.sizes, found.stats, found.atoms
+        shares = found.shares[: (depth := len(self.sizes))]
+        self.latent = shares[:, :1] * self.latent[found.owners[:depth]]
+        if others:
+            self.latent += shares[:, 1:] * others[0][:depth]
+        for j, taken in zip((MEAN, VARIANCE), found.taken.tolist(), strict=True):
+            if taken:
+                field.hypers.values[j] = values[j]
+        if found.taken[1]:
+            self.latent += math.expm1(offer.steps[1] / 2) * field.stretchable(self.latent)
+        return found.log_likelihood
 
     def advance(self, n_sweeps: int, keep_labels: bool = False) -> tuple[dict[str, Array], Array]:
         hypers = self.field.hypers
         width = PRIOR_VALUES + len(hypers.all) + 1
         record, labels = self._blank_records(n_sweeps, keep_labels, width)
         for sweep, line in enumerate(record):
-            line[LOG_LIKELIHOOD], numbers = self._sweep(), np.cumsum(self.sizes > 0)
+            line[LOG_LIKELIHOOD], numbers = self._sweep(), (self.sizes > 0).cumsum()
             line[N_CLUSTERS], line[PRIOR_VALUES] = numbers[-1], len(numbers)
             line[PRIOR_VALUES + 1 : width] = hypers.values
             line[width:] = self.model.shared[: len(line) - width]
@@ -193,4 +168,8 @@ class ProbitChain(AtomChain):
         atoms = draw_atoms(self.model, rng, np.vstack([self.stats, 0 * self.stats[0]]))
         values, means = self.field.hypers.values.copy(), self._means(len(self.sizes))
         latent = self.latent.astype(np.float32)  # the paths are most of a fitted model
-        return tuple(ProbitDraw(values, latent, means, self.sizes.copy(), predictives, atoms))
+        parts = values, latent, means, self.sizes.copy(), predictives, atoms
+        if self._row_weights is None:
+            return parts
+        shares = break_sticks(self.field.paths(self.latent) + means[:, None])[:, self.sites]
+        return *parts, tilt_to_weights(shares, self.labels, self._row_weights)

@@ -100,6 +100,22 @@ def gibbs_rows(
 
 
 @jit
+def redraw_occupied(rng: Rng, model: Any, sizes: Array, stats: Array, atoms: Array) -> int:
+    """Redraw the likelihood's parameters; return how many levels reach the last occupied one."""
+    own, drawn, count, depth = np.empty(stats.shape), np.zeros(atoms.shape), 0, 0
+    for level in range(len(sizes)):
+        la.copy(stats[level], own[count])
+        count += sizes[level] > 0
+    interface.update_parameters(model, rng, own[:count], drawn[:count])
+    count = 0
+    for level in range(len(sizes)):
+        if sizes[level]:
+            la.copy(drawn[count], atoms[level])
+            count, depth = count + 1, level + 1
+    return depth
+
+
+@jit
 def tally(model: Any, shares: Array) -> Array:
     """Return the stat of each column of `shares`, which holds a weight for each row."""
     stats = np.zeros((shares.shape[1], model.widths[0]))

@@ -72,7 +72,8 @@ def test_evidence(name):
         values = field.hypers.values.copy()
         values[[j for j, h in enumerate(field.hypers.all) if h.name.endswith("variance")]] *= factor
         found.append(field._evidence(values, counts, sums)[0][:, 0] @ [1, mean, -(mean**2) / 2])
-        total = factor * covariance[np.ix_(rows, rows)] + np.eye(4)
+        intercept = name == "low-rank"  # whose variance is no hyperparameter
+        total = intercept + factor * (covariance[np.ix_(rows, rows)] - intercept) + np.eye(4)
         exact.append(stats.multivariate_normal.logpdf(z - mean, cov=total))
     np.testing.assert_allclose(np.diff(found), np.diff(exact), atol=1e-4)
 

@@ -19,8 +19,8 @@ EVIDENCE = enumeration.gamma_poisson(COUNTS[:, 0], EXPOSURE, 1.5, 0.7)
 MOVES = {
     "all": ProbitMoves(N),
     "gibbs": ProbitMoves(N, blocked=False, swaps=()),
-    "blocked": ProbitMoves(0, swaps=(), turns=0),
-    "ellipses": ProbitMoves(0, swaps=(), turns=2),
+    "blocked": ProbitMoves(0, swaps=(), turns=False),
+    "ellipses": ProbitMoves(0, swaps=(), turns=True),
 }
 
 
@@ -119,6 +119,31 @@ def test_linear_atoms(move):
     assert_levels(levels, *sticks.label_posterior(*fixed("exponential")[1:], evidence))
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("move", "joint_work"), [("gibbs", 1e6), ("blocked", 0)])
+def test_lines_about_a_curve(move, joint_work):
+    """With all variances known, the rows are jointly normal given the partition."""
+    y, precisions = np.array([[0.2], [1.5], [np.nan], [0.6], [4.4]]), np.array([0.5, 2, 1])
+    known = {"degrees_of_freedom": 1e8, "noise_variance": 0.3, "shared_coef": False}
+    likelihood, design, basis, spreads = sticks.bind_smooth(
+        "real", coef_precision=precisions, **known
+    )
+    likelihood._amplitude_prior, likelihood._joint_work = (0.0, 0.0), joint_work
+    seen, lines = [0, 1, 3, 4], likelihood._lines
+
+    def evidence(labels):
+        own = (labels[:, None] == labels) * ((design / precisions) @ design.T) + np.diag(spreads)
+        total = (0.3 * own + lines._scale**2 * basis @ basis.T)[np.ix_(seen, seen)]
+        return stats.multivariate_normal.pdf(y[seen, 0] - lines._centre, cov=total)
+
+    labels, chances = sticks.label_posterior(*fixed("low-rank")[1:], lambda rows: 0.0)
+    _, first, which = np.unique(sticks.pair_codes(labels), return_index=True, return_inverse=True)
+    chances *= np.array([evidence(x) for x in labels[first]])[which]
+    data = likelihood._encode(y, None)._replace(points=PLANE)
+    levels = run("low-rank", MOVES[move], 120_000, likelihood, data)
+    assert_levels(levels, labels, chances / chances.sum())
+
+
 def test_enumeration_catches_a_field_that_ignores_the_gaps():
     field = fixed("exponential")[0]._bind(sticks.places_of("exponential"))
     field.gaps[1:] = 0.3
@@ -139,7 +164,7 @@ def test_geweke_processes(name):
 @pytest.mark.parametrize(
     ("name", "moves"),
     [
-        ("random-walk", {"collapsed": False, "stretches": 6, "gibbs": 0, "turns": 0}),
+        ("random-walk", {"collapsed": False, "stretches": True, "gibbs": 0, "turns": 0}),
         ("constant", {"stretches": 0, "gibbs": 3, "blocked": False}),
         *((name, {"stretches": 0, "turns": 0}) for name in PROCESSES),
     ],

@@ -1,0 +1,1 @@
+"""Regressions about one smooth curve, for responses of any support."""

@@ -6,6 +6,7 @@ To write those of a new format or estimator: python -m tests.estimators.test_sav
 import gzip
 import io
 import pickle
+import re
 import subprocess
 import sys
 import warnings
@@ -89,6 +90,20 @@ def test_it_holds_arrays_and_public_classes(name):
     public = {(module.__name__, name) for module in modules for name in module.__all__}
     assert {pair for pair in found if pair[0].startswith("sknpb")} <= public
     assert {module.partition(".")[0] for module, _ in found} <= {"sknpb", "numpy", "sklearn"}
+
+
+def test_a_regressor_with_a_curve_heaps_and_text_opens_and_goes_on():
+    rng, short = np.random.default_rng(0), {"n_warmup": 8, "n_chains": 2, "random_state": 0}
+    X = np.array([rng.random(60), rng.choice(["a", "b"], 60)], dtype=object).T
+    y = rng.exponential(size=60) * (rng.random(60) < 0.6)
+    saved = pickle.dumps(sknpb.PSBPRegressor(n_draws=8, warm_start=True, **short).fit(X, y))
+    assert not re.search(rb"sknpb[.\w]*\._", saved)  # no private module
+    whole = sknpb.PSBPRegressor(n_draws=16, **short).fit(X, y)
+    np.testing.assert_array_equal(pickle.loads(saved).fit(X, y).predict(X), whole.predict(X))
+
+
+def test_auto_in_a_regressor_of_format_1_stays_the_model_that_it_was():
+    assert load(1, "PSBPRegressor")[0].model.likelihood == "linear-gaussian"
 
 
 def test_a_fresh_process_goes_on_as_one_long_run(tmp_path):

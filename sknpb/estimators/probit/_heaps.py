@@ -19,7 +19,7 @@ from ._mixture import PSBPMixture
 
 # A heap has so many rows and, unless it is an end of the range, so many times any other value's.
 _LEAST_ROWS, _LEAST_RATIO = 3, 5
-_LEAST_OTHERS = 5  # different values, for the mixture to describe
+_LEAST_OTHERS = 2  # different values, for the mixture to describe
 
 
 def find_heaps(heaps: Any, y: Array, allowed: bool) -> Array:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -126,6 +127,10 @@ class PSBPMixture(IndexedMixture, BandedMixture):
             return GaussianProcess(mean=1.0)
         shares = smooth._relevance / np.linalg.norm(smooth._relevance)
         return LowRankProcess(length_scale=smooth._units / shares, mean=-0.5, trend=0.75)
+
+    def _prior_parameters(self) -> dict[str, Any]:
+        chosen = {"process": self.process_} if isinstance(self._likelihood, SmoothGaussian) else {}
+        return super()._prior_parameters() | chosen
 
     def _arrange(self, data: Data, structure: Structure) -> Data:
         return super()._arrange(data, structure)._replace(weights=structure.get("weights"))

@@ -100,6 +100,12 @@ class PSBPRegressor(MixtureRegressor):
 
     _hurdles = ()  # type: Any  # each a `Hurdle`, as a plain tuple
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "heaps" not in state and "mixture_" in state:
+            # It is from release 0.1.0, whose "auto" a warm start must still mean.
+            state = state | {"likelihood": state["mixture_"].likelihood}
+        super().__setstate__(state)
+
     def _new_mixture(self) -> PSBPMixture:
         return PSBPMixture()
 
@@ -149,23 +155,22 @@ class PSBPRegressor(MixtureRegressor):
         settings, names = self._settings(y, structure), getattr(structure["index"], "names", None)
         likelihood = make_likelihood(settings["likelihood"])
         others = [*(structure["index"] or ()), structure["groups"], structure["exposure"]]
-        # Ties are a named likelihood's own affair, unless there are weights.
-        reading = "auto" if is_auto(self.likelihood) or weights is not None else "independent"
+        smooth = likelihood if isinstance(likelihood, SmoothGaussian) else None
+        reading = "auto" if smooth else "independent"  # a curve would pass through copies
         found = select_rows(y, [x for x in others if x is not None], weights, reading)
         if found:
             y, structure = y[found.rows], take_rows(structure, found.rows)
         weights = found and found.weights  # type: ignore[assignment]
         self._keep_probe(y, structure)
 
-        is_smooth = isinstance(likelihood, SmoothGaussian)
-        values = find_heaps(self.heaps, y, is_smooth and likelihood.support != "real")  # type: ignore[attr-defined]
+        values = find_heaps(self.heaps, y, smooth is not None and smooth.support != "real")
         if len(values) and (likelihood._takes_counts or not structure["index"]):
             raise ValueError(
                 "heaps need covariates, and a likelihood of real numbers. For counts, use "
                 "ZeroInflated from sknpb.likelihoods."
             )
-        if len(values) and is_smooth and is_auto(likelihood.support):  # type: ignore[attr-defined]
-            settings["likelihood"] = likelihood.set_params(support=support_between(values, y))
+        if len(values) and smooth and is_auto(smooth.support):
+            settings["likelihood"] = smooth.set_params(support=support_between(values, y))
         run = {name: settings[name] for name in settings if name not in _MODEL_PARAMETERS}
         earlier = {value: old for value, old, _ in self._hurdles if self.warm_start}
         self._hurdles = []

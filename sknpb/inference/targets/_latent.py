@@ -16,14 +16,13 @@ from ...samplers.latent._chain import LatentChain
 from ...samplers.latent._column import Column
 from .._chains import Monitor, warm_up
 from .._convergence import Goal
+from .._run_length import RunSchedule
 from ._seeding import seed_labels
 from ._truncated import TruncatedTarget
 
 # A site's first weights are averaged over one of these numbers of neighbours.
 _NEIGHBOURHOODS = (2, 8, 32)
 _MOST_SEEDS, _EM_STEPS, _HELD_SWEEPS = 6, 8, 20
-# A run aims at this share of the R-hat's allowed excess, for the range and concentration too.
-_R_HAT_SHARE = 0.4
 # Levels cost next to nothing until they hold sites.
 _FEWEST_LEVELS = 40
 
@@ -81,6 +80,8 @@ class LatentTarget(TruncatedTarget):
     increasing: bool
     correlation: Any
 
+    schedule = RunSchedule(first_draws=256, most_warmup=128)
+
     def definition(self) -> tuple[Any, ...]:
         return self.process, self.sticks, self.increasing, self.correlation, self.n_components
 
@@ -97,8 +98,7 @@ class LatentTarget(TruncatedTarget):
 
     def needs_more(self, trace: dict[str, Array], goal: Goal) -> bool:
         watched = [name for name in trace if name.startswith(("length_scale", "concentration"))]
-        aim = goal._replace(r_hat=1 + (goal.r_hat - 1) * _R_HAT_SHARE)
-        return aim.missed_by(trace, watched) is not None
+        return goal.missed_by(trace, watched) is not None
 
     def chain(self, rng: Rng) -> LatentChain:
         partials = check_partials(self.correlation, len(self.likelihood.parts))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 from scipy.linalg import eigh, lapack
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
@@ -22,6 +23,7 @@ from ._warp import Warp
 _RATE_SCALE, _LEAST_RATE = 0.03, 1e-3
 _BOUNDS = [(math.log(1e-9), math.log(1e3)), (math.log(0.05), math.log(1e3))]  # noise, shape
 _FIRST_ROWS, _SCREENED_ROWS = 300, 120
+_SAMPLE_ROWS, _NEIGHBOURS = (1000, 1500), 2
 _RUN = 10  # rows
 _NOISES = np.logspace(-9, 3, 49)
 # A bounded support must gain so many nats, or spare so many rows that would be expected outside it.
@@ -159,6 +161,19 @@ def _choose_warp(spectrum: _Spectrum, y: Array, supports: list[str], share: floa
     return Warp("real") if is_free and evidence(best) < evidence(Warp("real")) + _DECISIVE else best
 
 
+def _pick_rows(points: Array, y: Array, order: Array) -> Array:
+    """Take random rows with their nearest neighbours, which tell fine detail from noise."""
+    count = int(np.clip(len(order) / 6, *_SAMPLE_ROWS))
+    if count >= len(order):
+        return order
+    near = KDTree(points[order]).query(points[order[:count]], _NEIGHBOURS + 1)[1]
+    rows = np.column_stack([np.arange(count), near[:, 1:]]).ravel()
+    rows = np.append(rows, np.arange(len(order)))  # in case of ties
+    picked = order[rows[np.sort(np.unique(rows, return_index=True)[1])[:count]]]
+    picked[-2:] = picked[-2:] if np.ptp(y[picked]) else (y.argmin(), y.argmax())
+    return picked
+
+
 class Pilot(NamedTuple):
     """What the regression found."""
 
@@ -172,13 +187,14 @@ def fit_pilot(points: Array, y: Array, supports: list[str], rates: Array | None)
     """Fit standardised points. The first of the `supports` is the plainest; None learns rates."""
     (n, d), free = points.shape, rates is None
     order = np.random.default_rng(0).permutation(np.lexsort([y, *points.T]))
-    picked, others = np.split(order, [int(np.clip(n / 6, 500, 1200))])
-    x, own = points[picked], y[picked]
-    if len(own) < 5 or not np.ptp(own):
+    if n < 5 or not np.ptp(y):
         warp = Warp(supports[0], float(np.abs(y).max(initial=0)) + 1)
         return Pilot(Kernel(1.0, 1.0, np.zeros(d)), warp, 0.0, 0 * y)
 
-    spectrum = _Spectrum(kernel := _first_kernel(x[:_FIRST_ROWS], own[:_FIRST_ROWS], rates), x)
+    kernel = _first_kernel(points[order[:_FIRST_ROWS]], y[order[:_FIRST_ROWS]], rates)
+    picked = _pick_rows(points * kernel.rates, y, order)
+    x, own, others = points[picked], y[picked], np.setdiff1d(order, picked)
+    spectrum = _Spectrum(kernel, x)
     warp = _choose_warp(spectrum, own, supports, len(own) / n)
 
     z = warp.forward(y)

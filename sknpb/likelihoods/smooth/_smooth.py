@@ -21,7 +21,7 @@ from ._kernels import SmoothModel, SmoothRows
 from ._pilot import Pilot, fit_pilot, is_restless, shapes_noise
 from ._warp import DESCRIPTIONS, SUPPORTS, Warp, holds
 
-_LANDMARKS, _MOST_FUNCTIONS, _MOST_CELLS = 1000, 400, 2**25
+_LANDMARKS, _MOST_CELLS = 1000, 2**25
 # A function is kept if, over all the rows, it has this share of one row's noise.
 _LEAST_SIGNAL = 0.02
 # The lines read all of so few covariates, and at most so many.
@@ -120,7 +120,7 @@ class SmoothGaussian(Likelihood):
     def _bind_covariates(self, points: Array, first: int) -> None:
         y, self._first = self.__dict__.pop("_y"), first
         self._origin, self._units = standardiser(points[:, first:])
-        seen, x = ~np.isnan(y), (points[:, first:] - self._origin) / self._units
+        seen, x = ~np.isnan(y), self._standardised(points)
         supports = _possible_supports(y[seen]) if is_auto(self.support) else [self.support]
         with one_thread():
             pilot = fit_pilot(x[seen], y[seen], supports, self._given_rates(self._units))
@@ -149,7 +149,7 @@ class SmoothGaussian(Likelihood):
         n, (noise, shape, _) = len(data.values), pilot.kernel
         basis = make_basis(self._in_lengths(data), shape, _LANDMARKS)
         count = int(np.sum(n * basis.variances > _LEAST_SIGNAL * noise))
-        count = max(1, min(count, _MOST_FUNCTIONS, _MOST_CELLS // n))
+        count = max(1, min(count, _MOST_CELLS // n))
         self._basis: Any = tuple(basis.first(count))
         self._noise, self._height = noise, math.sqrt(pilot.variance) / self._lines._scale[0]
         # The lines take all that is linear, or each would hold the other still.
@@ -167,9 +167,12 @@ class SmoothGaussian(Likelihood):
         with np.errstate(divide="ignore"):
             return {"support": self._warp.support, "length_scale": self._units / self._rates}
 
+    def _standardised(self, points: Array) -> Array:
+        return np.clip((points[:, self._first :] - self._origin) / self._units, -1e6, 1e6)
+
     def _in_lengths(self, data: Data) -> Array:
         assert data.points is not None
-        return (data.points[:, self._first :] - self._origin) / self._units * self._rates
+        return self._standardised(data.points) * self._rates
 
     def _of_lines(self, data: Data, values: Array | None = None) -> Data:
         assert data.points is not None

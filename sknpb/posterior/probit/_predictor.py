@@ -62,7 +62,9 @@ class ProbitPredictor(IndexedPredictor):
         draws, out = self.draws, []
         atoms = np.concatenate([draw.predictives for draw in draws])
         starts = np.cumsum([0] + [len(draw.predictives) for draw in draws])
-        for block, forecast in self.blocks(blank, repeats * blank.values.shape[1]):
+        expansion = self.likelihood._expand(blank.take(slice(1))).expansion
+        width = blank.values.shape[1] + (0 if expansion is None else expansion.size // 2)
+        for block, forecast in self.blocks(blank, repeats * width):
             rows = np.repeat(np.arange(len(block.values)), repeats)
             chosen, picks = rng.integers(len(forecast.draws), size=len(rows)), np.empty_like(rows)
             for j in np.unique(chosen):

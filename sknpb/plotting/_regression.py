@@ -229,7 +229,7 @@ class QuantileDependenceDisplay(Display):
         found = partial_dependence(
             adapter, rows, [j], categorical_features=[j], custom_values={j: grid}, method="brute"
         )
-        name = names[j] if isinstance(names[j], str) else f"column {j}"
+        name = str(names[j]) if isinstance(names[j], str) else f"column {j}"
         return cls(grid=grid, quantiles=levels, averages=found.average, name=name).plot(ax)
 
     def _draw(self, ax: Any) -> None:

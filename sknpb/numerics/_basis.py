@@ -1,25 +1,17 @@
 """The leading eigenfunctions of a rational quadratic kernel, by Nyström's method."""
 
-import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh, lapack, solve_triangular
 from scipy.spatial.distance import cdist
-from threadpoolctl import ThreadpoolController
 
+from ._threads import one_thread
 from ._types import Array
 
 _BLOCK = 4096
 # A landmark is needless if the others leave it less than this share of its variance.
 _TOLERANCE = 1e-11
-
-_controller = functools.cache(ThreadpoolController)
-
-
-def one_thread() -> Any:
-    """Hold BLAS to one thread, since their number would change the rounding, and so the draws."""
-    return _controller().limit(limits=1, user_api="blas")
 
 
 def correlations(first: Array, second: Array, shape: float) -> Array:

@@ -22,9 +22,9 @@ from ._warp import Warp
 # idle column's to the second.
 _RATE_SCALE, _LEAST_RATE = 0.03, 1e-3
 _BOUNDS = [(math.log(1e-9), math.log(1e3)), (math.log(0.05), math.log(1e3))]  # noise, shape
+# Rows for the first kernel and for each column alone; then the least and most for the last.
 _FIRST_ROWS, _SCREENED_ROWS = 300, 120
 _SAMPLE_ROWS, _NEIGHBOURS = (1000, 1500), 2
-_RUN = 10  # rows
 _NOISES = np.logspace(-9, 3, 49)
 # A bounded support must gain so many nats, or spare so many rows that would be expected outside it.
 _DECISIVE = 3.0
@@ -215,35 +215,3 @@ def fit_pilot(points: Array, y: Array, supports: list[str], rates: Array | None)
     for rows in np.array_split(others, 1 + len(others) // 4096):
         z[rows] -= _matrix(kernel, points[rows], x) @ solved
     return Pilot(kernel, warp, unit**2 * (calm @ solved) / len(calm), z * unit)
-
-
-def _bin_squares(bins: Array, residuals: Array) -> Array:
-    """Return χ² statistics of whether the first four Legendre moments of ranks differ by bin."""
-    ranks = (2 * stats.rankdata(residuals) - 1) / len(bins) - 1
-    moments = np.polynomial.legendre.legvander(ranks, 4)[:, 1:] * np.sqrt([3, 5, 7, 9])
-    sums = np.array([np.bincount(bins, x - x.mean()) for x in moments.T])
-    return sums**2 @ (1 / np.bincount(bins))
-
-
-def _bins(column: Array, count: int) -> Array:
-    """Cut a column at its quantiles. A value that is one of them gets a bin of its own."""
-    cuts = np.quantile(column, np.arange(1, count) / count)
-    sides = np.searchsorted(cuts, column) + np.searchsorted(cuts, column, "right")
-    return np.unique(sides, return_inverse=True)[1]
-
-
-def shapes_noise(column: Array, residuals: Array, level: float) -> bool:
-    """Test whether the residuals' law changes along a column."""
-    if len(np.unique(column)) < 2:
-        return False
-    bins = _bins(column, 2 + int(math.log10(len(column))))
-    return stats.chi2.sf(_bin_squares(bins, residuals), bins.max()).min() < level
-
-
-def is_restless(column: Array, residuals: Array, level: float) -> bool:
-    """Test whether it changes also within each sixteenth of the column, as in a long series."""
-    if len(np.unique(column)) < 16 * _RUN * 2:
-        return False
-    coarse, fine = _bins(column, 16), _bins(column, 16 * (len(column) // (16 * _RUN)))
-    squares = _bin_squares(fine, residuals) - _bin_squares(coarse, residuals)
-    return stats.chi2.sf(squares, fine.max() - coarse.max()).min() < level

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..._checks import check_choice, is_auto, with_parameters
 from ..._index import standardiser
-from ...numerics._basis import Basis, make_basis, one_thread
+from ...numerics._basis import Basis, make_basis
 from ...numerics._linalg import packed_size
 from ...numerics._student import student_cdf
+from ...numerics._threads import one_thread
 from ...numerics._types import Array, Rng
 from .._base import Data, FixedAtom, Likelihood, Marginals
 from .._interface import TILE
@@ -18,7 +19,8 @@ from ..gaussian._rows import DF
 from ..linear._kernels import fill_draws, local_laws
 from ..linear._linear import LinearGaussian
 from ._kernels import SmoothModel, SmoothRows
-from ._pilot import Pilot, fit_pilot, is_restless, shapes_noise
+from ._pilot import Pilot, fit_pilot
+from ._residuals import is_restless, shapes_noise
 from ._warp import DESCRIPTIONS, SUPPORTS, Warp, holds
 
 _LANDMARKS, _MOST_CELLS = 1000, 2**25
@@ -120,29 +122,36 @@ class SmoothGaussian(Likelihood):
     def _bind_covariates(self, points: Array, first: int) -> None:
         y, self._first = self.__dict__.pop("_y"), first
         self._origin, self._units = standardiser(points[:, first:])
-        seen, x = ~np.isnan(y), self._standardised(points)
+        seen = ~np.isnan(y)
+        x = self._standardised(points[seen])
         supports = _possible_supports(y[seen]) if is_auto(self.support) else [self.support]
         with one_thread():
-            pilot = fit_pilot(x[seen], y[seen], supports, self._given_rates(self._units))
+            pilot = fit_pilot(x, y[seen], supports, self._given_rates(self._units))
             self._warping: Any = tuple(pilot.warp)  # a saved model names no private class
-            self._rates = pilot.kernel.rates
-            level = _LEVEL / x.shape[1]
-            noisy = [shapes_noise(column, pilot.residuals, level) for column in x[seen].T]
-            self._is_restless = x.shape[1] == 1 and is_restless(x[seen, 0], pilot.residuals, level)
-            # How much each covariate is likely to matter to the noise.
-            self._relevance = np.where(noisy, 1.0, np.where(self._rates > 0, 0.5, 0.1))
-            order = np.lexsort([-self._rates, -self._relevance])[:_MOST_COVARIATES]
-            useful = (self._relevance[order] > 0.1) | (len(order) <= _FEW_COVARIATES)
-            self._columns = first + np.sort(order[useful])
-            # Nothing tells the scale of a binary value's latent one, so that is fixed.
-            fixed = (1e4, 1.0) if pilot.warp.support == "binary" else (_DEGREES, "auto")
-            self._lines, z = LinearGaussian("auto", *fixed), pilot.warp.forward(y)[:, None]
-            self._lines._titles = self._titles
-            self._lines._bind(z, None, "full")
-            self._lines._bind_covariates(points[:, self._columns], 0)
-            if pilot.warp.is_discrete:  # their ties are in the model
-                self._lines._floor = np.zeros(1)
+            self._rates, z = pilot.kernel.rates, pilot.warp.forward(y)[:, None]
+            self._judge_covariates(x, pilot.residuals)
+            self._bind_lines(points, z)
             self._bind_curve(pilot, Data(self._lines._encode(z, None).values, points=points))
+
+    def _judge_covariates(self, x: Array, residuals: Array) -> None:
+        """Say how much each is likely to matter to the noise, and pick those of the lines."""
+        level = _LEVEL / x.shape[1]
+        noisy = np.array([shapes_noise(column, residuals, level) for column in x.T])
+        self._is_restless = x.shape[1] == 1 and is_restless(x[:, 0], residuals, level)
+        self._relevance = np.where(noisy, 1.0, np.where(self._rates > 0, 0.5, 0.1))
+        useful = noisy | (self._rates > 0) | (len(noisy) <= _FEW_COVARIATES)
+        order = np.lexsort([-self._rates, -self._relevance])[:_MOST_COVARIATES]
+        self._columns = self._first + np.sort(order[useful[order]])
+
+    def _bind_lines(self, points: Array, z: Array) -> None:
+        # Nothing tells the scale of a binary value's latent one, so that is fixed.
+        noise = (1e4, 1.0) if self._warp.support == "binary" else (_DEGREES, "auto")
+        self._lines = LinearGaussian("auto", *noise)
+        self._lines._titles = self._titles
+        self._lines._bind(z, None, "full")
+        self._lines._bind_covariates(points[:, self._columns], 0)
+        if self._warp.is_discrete:  # their ties are in the model
+            self._lines._floor = np.zeros(1)
 
     def _bind_curve(self, pilot: Pilot, data: Data) -> None:
         """Make the basis, and start the weights near their mean under even noise."""

@@ -1,0 +1,26 @@
+"""Holding BLAS to one thread, since their number would change the rounding, and so the draws."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_controller = functools.cache(ThreadpoolController)
+_lock = threading.Lock()
+_holders: list[Any] = []  # the first is what restores the user's setting
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The setting is the whole process's, so only the last of several chains to leave undoes it."""
+    with _lock:
+        _holders.append(None if _holders else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _holders.pop()) is not None:
+                limit.restore_original_limits()

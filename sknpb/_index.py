@@ -84,8 +84,7 @@ def check_index(values: Any, n: int | None = None, name: str = "index") -> Index
     if not length or n not in (None, length):
         wanted = "at least one line" if n is None else f"one line for each of {n} rows"
         raise ValueError(f"{name} needs {wanted}; got {length}.")
-    index = Checked(check_column(column, name) for column in columns)
-    index.names = names
+    index = named_index((check_column(column, name) for column in columns), names)
     index.as_given = tuple(
         given if checked.dtype.kind == "M" else checked
         for given, checked in zip(columns, index, strict=True)

@@ -9,6 +9,7 @@ from .._checks import check_choice, check_weights
 from ..inference._chains import stride_for
 from ..inference._run_length import MOST_LABELS
 from ..inputs._repeats import READINGS, select_rows
+from ..inputs._structure import take_rows
 from ..likelihoods import Mixed
 from ..likelihoods._base import Data
 from ..numerics._types import Array
@@ -48,8 +49,7 @@ class WeightedMixture(SummarisedMixture):
         self._places = found and found.places  # type: ignore[assignment]
         if found is None:
             return values, structure
-        structure = {name: None if x is None else x[found.rows] for name, x in structure.items()}
-        return values[found.rows], structure | {"weights": found.weights}
+        return values[found.rows], take_rows(structure, found.rows) | {"weights": found.weights}
 
     def _arrange(self, data: Data, structure: Structure) -> Data:
         return data._replace(weights=structure.get("weights"))
@@ -60,8 +60,7 @@ class WeightedMixture(SummarisedMixture):
         self.labels_ = self.labels_[places]
         if len(absent := np.flatnonzero(places < 0)):
             # A row with no weight is in no draw, so it follows the one whose chances are nearest.
-            structure = {name: None if x is None else x[absent] for name, x in structure.items()}
-            data = self._encode(values[absent], structure)
+            data = self._encode(values[absent], take_rows(structure, absent))
             self.labels_[absent] = self._predictor().labels(data)
             places[absent] = self._nearest_rows(data, target.data)
         self._spread_over(places)

@@ -35,13 +35,9 @@ def _seed(rng: Rng, target: "ProbitTarget") -> Array:
     centre, scale = standardiser(points)
     features = np.hstack([features, (points - centre) / scale / np.sqrt(points.shape[1])])
     most = len(points) // (_ROWS_A_PARAMETER * likelihood._n_parameters())
-    return seed_labels(
-        rng,
-        features,
-        most=int(
-            np.clip(most, 2, _MOST_REGRESSIONS // (1 + isinstance(likelihood, SmoothGaussian)))
-        ),
-    )
+    # About a curve, the lines have less to describe.
+    limit = _MOST_REGRESSIONS // 2 if isinstance(likelihood, SmoothGaussian) else _MOST_REGRESSIONS
+    return seed_labels(rng, features, most=int(np.clip(most, 2, limit)))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -23,11 +23,8 @@ _TILE = 256  # sites whose design stays in the cache
 def _products(design: Array, groups: Array, counts: Array, sums: Array) -> Array:
     """Return X'CX beside X't, by level and group."""
     p, n_groups = design.shape[1], groups[-1] + 1
-    out, packed = (
-        np.zeros((len(counts), n_groups, p, p + 1)),
-        np.zeros((n_groups, p * (p + 1) // 2)),
-    )
-    linear = np.empty((n_groups, p))
+    out = np.zeros((len(counts), n_groups, p, p + 1))
+    packed, linear = np.zeros((n_groups, la.packed_size(p))), np.empty((n_groups, p))
     # A row reaches every level before its own, so each level need only add its own rows.
     for level in range(len(counts) - 1, -1, -1):
         linear.fill(0.0)

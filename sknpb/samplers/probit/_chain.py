@@ -109,11 +109,8 @@ class ProbitChain(AtomChain):
 
     def _offer(self, others: list[Array]) -> tuple[Offer, Array]:
         """Prepare the moves with the labels summed out; return also the values that they offer."""
-        field, hypers, latents = (
-            self.field,
-            self.field.hypers,
-            np.concatenate([self.latent, *others]),
-        )
+        field, hypers, count = self.field, self.field.hypers, len(self.latent)
+        latents = np.concatenate([self.latent, *others])
         values, steps, ratios = hypers.values, np.zeros(2), np.full(2, -np.inf)
         for place, j in enumerate((MEAN, VARIANCE)):
             if self.moves.stretches and j in hypers.learned:
@@ -121,10 +118,8 @@ class ProbitChain(AtomChain):
                 values, ratios[place] = hypers.propose(values, {j: steps[place]})
         if ratios[1] > -np.inf and (parts := field.stretchable(latents)) is not latents:
             latents = np.concatenate([latents, parts])
-        paths = field.paths(latents).reshape(-1, 1 + len(others), len(self.latent), field.n_sites)
-        return Offer(
-            self._means(len(self.latent)), np.ascontiguousarray(paths), steps, ratios
-        ), values
+        paths = field.paths(latents).reshape(-1, 1 + len(others), count, field.n_sites)
+        return Offer(self._means(count), np.ascontiguousarray(paths), steps, ratios), values
 
     def _sweep(self) -> float:
         """Make one sweep; return the log likelihood."""

@@ -2,7 +2,8 @@
 
 An atom is a number on the real line: a mean, a log rate or a log precision. A site's log likelihood
 is linear in its two *statistics*. The likelihood's prior on an atom is the *base measure*, which
-has two parameters.
+has two parameters. A site's *moments* are its count or exposure, its sum, and its scatter about its
+own mean. What the atoms share, the noise's variance or the mean, is the column's *own* parameter.
 """
 
 import math
@@ -10,10 +11,11 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
+from scipy.special import gammaln
 
 from ..numerics._jit import inline, jit, kernel
 from ..numerics._normal import log_normal_cdf
+from ..numerics._random import draw_gamma
 from ..numerics._special import LOG_2PI, log_gamma_side
 from ..numerics._types import Array, Rng
 
@@ -70,15 +72,87 @@ def log_beyond(family: int, atom: float, first: float, second: float, upper: boo
     return log_gamma_side(first, atom + math.log(second), upper)
 
 
+@kernel
+def find_quantile(
+    family: int, log_mass: float, start: float, first: float, second: float, upper: bool
+) -> float:
+    """Return the atom, beyond `start`, at which `log_beyond` falls to `log_mass`.
+
+    That is concave, so Newton's method serves, within a bracket where it would be slow.
+    """
+    sign, reach = 1.0 if upper else -1.0, math.sqrt(second) if family == LOCATION else 1.0
+    x, low, high = 0.0, 0.0, np.inf
+    for _ in range(200):
+        atom = start + sign * x
+        found = log_beyond(family, atom, first, second, upper)
+        low, high = (x, high) if found > log_mass else (low, x)
+        log_slope = log_base(family, atom, first, second) - found
+        step = (found - log_mass) * math.exp(min(-log_slope, 300.0))
+        if abs(found - log_mass) <= -1e-7 * log_mass or not high > low:
+            return start + sign * min(max(x + step, low), high)
+        if high == np.inf:
+            x, reach = x + min(step, reach), 2 * reach
+        else:
+            x = x + step if low < x + step < high and found > 2 * log_mass - 2 else (low + high) / 2
+    return start + sign * x
+
+
+@inline
+def _scatter(moments: Array, site: int, centre: float) -> float:
+    count = moments[0, site]
+    return moments[2, site] + count * (moments[1, site] / max(count, 1.0) - centre) ** 2
+
+
+@jit
+def fill_statistics(family: int, moments: Array, own: float, out: Array) -> None:
+    """Write each site's two statistics: its sum or else its scatter, and its count or exposure."""
+    for site in range(moments.shape[1]):
+        out[0, site] = _scatter(moments, site, own) if family == SCALE else moments[1, site]
+        out[1, site] = moments[0, site]
+
+
+@kernel
+def log_likelihood(family: int, moments: Array, own: float, atoms: Array, levels: Array) -> float:
+    """Return that of all rows, less the column's `constant`."""
+    total, log_noise = 0.0, math.log(own) if family == LOCATION else 0.0
+    for site in range(len(levels)):
+        atom, count = atoms[levels[site]], moments[0, site]
+        if family == LOCATION:
+            total -= 0.5 * (count * log_noise + _scatter(moments, site, atom) / own)
+        elif family == SCALE:
+            total += 0.5 * (count * atom - _scatter(moments, site, own) * math.exp(atom))
+        else:
+            total += moments[1, site] * atom - count * math.exp(atom)
+    return total
+
+
+@jit
+def draw_own(
+    rng: Rng, family: int, moments: Array, prior: Array, atoms: Array, levels: Array
+) -> float:
+    """Draw the noise's variance from its inverse gamma, or the common mean from its normal."""
+    first, second = prior[0], prior[1] * (1.0 if family == LOCATION else prior[0])
+    for site in range(len(levels)):
+        atom = atoms[levels[site]]
+        if family == LOCATION:
+            first, second = first + moments[0, site] / 2, second + _scatter(moments, site, atom) / 2
+        else:
+            weight = math.exp(atom)
+            first, second = first + weight * moments[0, site], second + weight * moments[1, site]
+    if family == LOCATION:
+        return 1 / draw_gamma(rng, first, second)
+    return second / first + rng.standard_normal() / math.sqrt(first)
+
+
 def _law(code: int, pair: Array) -> list[float]:
     return [code if pair[0] > 0 else FIXED_LAW, *pair]
 
 
 class Ordered(ABC):
-    """One column of rows at their sites, for one chain. Everything is on the kernels' scale.
+    """One column of rows at their sites. Everything is on the kernels' scale.
 
-    `base` and `laws` hold the base measure's parameters and their priors. `own` is what the atoms
-    share besides: the noise's variance, or the mean.
+    `base` and `own` are where a chain starts, and `laws` and `own_prior` are their priors. A prior
+    of zeros fixes `own`.
     """
 
     family: ClassVar[int]
@@ -87,69 +161,42 @@ class Ordered(ABC):
 
     base: Array
     laws: Array
-    own = 1.0
-    learns_own = False
+    own, own_prior = 1.0, np.zeros(2)
 
     def __init__(
         self, likelihood: Any, values: Array, exposure: Array | None, sites: Array, n_sites: int
     ) -> None:
-        seen = ~np.isnan(values)
-        self.likelihood, self.values, self.sites = likelihood, values[seen], sites[seen]
-        self.exposure, self.n_sites = None if exposure is None else exposure[seen], n_sites
-        self.counts, self.sums = self._total(None), self._total(self.values)
+        seen, self.likelihood = ~np.isnan(values), likelihood
+        exposure = np.ones(len(values)) if exposure is None else exposure
+        values, exposure, sites = values[seen], exposure[seen], sites[seen]
+        counts, sums = (np.bincount(sites, x, n_sites) for x in (exposure, values))
+        if self.family == RATE:
+            self.constant = (values * np.log(exposure) - gammaln(values + 1)).sum()
+            squares = np.zeros(len(values))
+        else:
+            self.constant = -0.5 * LOG_2PI * len(values)
+            squares = np.square(values - sums[sites] / counts[sites]) + likelihood._floor[0]
+        self.moments = np.array([counts, sums, np.bincount(sites, squares, n_sites)], dtype=float)
         self._read_priors(likelihood._start, likelihood._priors)
-
-    def _total(self, values: Array | None) -> Array:
-        return np.bincount(self.sites, values, self.n_sites).astype(float)
 
     @abstractmethod
     def _read_priors(self, start: Array, priors: Array) -> None: ...
-
-    @abstractmethod
-    def statistics(self) -> Array:
-        """Return the two statistics of each site, in two lines."""
 
     @abstractmethod
     def estimate(self, statistics: Array) -> Array:
         """Return the atoms that fit these statistics, kept finite by a little shrinkage."""
 
     @abstractmethod
-    def log_likelihood(self, atoms: Array) -> float:
-        """Return that of all rows, given each site's atom."""
-
-    @abstractmethod
-    def lay_out(self, atoms: Array) -> Array:
+    def lay_out(self, atoms: Array, own: float) -> Array:
         """Return atoms as the likelihood's kernels take them."""
 
-    def update(self, rng: Rng, atoms: Array) -> None:  # noqa: B027
-        """Redraw `own`, given each site's atom."""
-
-    def suit(self, rng: Rng, atoms: Array) -> None:
-        """Bring what is learned in line with a chain's first atoms, however far apart they are."""
-        self.update(rng, atoms)
-        if self.laws[1, 0]:
-            self.base[1] = self._spread(np.unique(atoms))
-
-    def _spread(self, atoms: Array) -> float:
+    def spread(self, atoms: Array) -> float:
         """Return a second parameter under which the base measure reaches all these atoms."""
         return min(self.base[1], self.base[0] / math.exp(atoms.max()))
 
-    def traced(self) -> Array:
-        """Return `base` and `own` in the user's units."""
-        return np.append(self.base, self.own)
-
-    def quantiles(self, log_masses: Array, upper: bool) -> Array:
-        """Return the atoms with these log masses of the base measure above them, or below."""
-        shape, rate = self.base
-        masses = np.exp(np.maximum(log_masses, -700))
-        if upper:
-            with np.errstate(divide="ignore"):
-                found = np.log(special.gammainccinv(shape, masses))
-        else:  # far down, the mass is a power
-            power = (log_masses + special.gammaln(shape + 1)) / shape
-            exact = np.log(special.gammaincinv(shape, masses) + 1e-300)
-            found = np.where(power < -36, power, exact)
-        return found - math.log(rate)
+    def traced(self, first: Array, second: Array, own: Array) -> tuple[Array, Array, Array]:
+        """Put traces of `base` and `own` in the user's units."""
+        return first, second, own
 
 
 class OrderedRates(Ordered):
@@ -159,23 +206,12 @@ class OrderedRates(Ordered):
 
     def _read_priors(self, start: Array, priors: Array) -> None:
         self.base, self.laws = start.copy(), np.array([_law(GAMMA_LAW, pair) for pair in priors])
-        exposure = np.ones(len(self.values)) if self.exposure is None else self.exposure
-        self._statistics = np.array([self.sums, self._total(exposure)])
-        self._constant = (self.values * np.log(exposure) - special.gammaln(self.values + 1)).sum()
-
-    def statistics(self) -> Array:
-        """Return each site's count and exposure."""
-        return self._statistics
 
     def estimate(self, statistics: Array) -> Array:
         """Return the log rates that fit these statistics."""
         return np.log((statistics[0] + 0.5) / (statistics[1] + 0.5 / self.likelihood._typical[0]))
 
-    def log_likelihood(self, atoms: Array) -> float:
-        counts, exposure = self._statistics
-        return self._constant + (counts * atoms - exposure * np.exp(atoms)).sum()
-
-    def lay_out(self, atoms: Array) -> Array:
+    def lay_out(self, atoms: Array, own: float) -> Array:
         atoms = np.maximum(atoms, -_LARGEST_LOG)
         return np.column_stack([np.zeros(len(atoms)), atoms, np.exp(atoms)])
 
@@ -195,37 +231,19 @@ class OrderedScales(Ordered):
     family, rises, names = SCALE, False, ("precision_shape", "precision_rate", "mean")
 
     def _read_priors(self, start: Array, priors: Array) -> None:
-        self.base, self.own, self._prior = start[1:3].copy(), start[3], priors[3]
+        self.base, self.own, self.own_prior = start[1:3].copy(), start[3], priors[3]
         self.laws = np.array([_law(GAMMA_LAW, pair) for pair in priors[1:3]])
-        self.learns_own = bool(self._prior[0] > 0)
-
-    def statistics(self) -> Array:
-        """Return each site's scatter and count."""
-        scatter = self._total((self.values - self.own) ** 2 + self.likelihood._floor[0])
-        return np.array([scatter, self.counts])
 
     def estimate(self, statistics: Array) -> Array:
         """Return the log precisions that fit these statistics."""
         return np.log((statistics[1] + 0.1) / (statistics[0] + 0.1))
 
-    def log_likelihood(self, atoms: Array) -> float:
-        scatter, counts = self.statistics()
-        return 0.5 * (counts * (atoms - LOG_2PI) - scatter * np.exp(atoms)).sum()
+    def lay_out(self, atoms: Array, own: float) -> Array:
+        return _elliptical(own, np.exp(np.maximum(atoms, -_LARGEST_LOG) / 2))
 
-    def lay_out(self, atoms: Array) -> Array:
-        return _elliptical(self.own, np.exp(np.maximum(atoms, -_LARGEST_LOG) / 2))
-
-    def update(self, rng: Rng, atoms: Array) -> None:
-        """Redraw the mean."""
-        if self.learns_own:
-            weights, (prior, mean) = np.exp(atoms), self._prior
-            precision = prior + (weights * self.counts).sum()
-            weighted = prior * mean + (weights * self.sums).sum()
-            self.own = weighted / precision + rng.standard_normal() / math.sqrt(precision)
-
-    def traced(self) -> Array:
+    def traced(self, first: Array, second: Array, own: Array) -> tuple[Array, Array, Array]:
         (centre,), (scale,) = self.likelihood._centre, self.likelihood._scale
-        return np.array([self.base[0], self.base[1] * scale**2, centre + scale * self.own])
+        return first, second * scale**2, centre + scale * own
 
 
 class OrderedMeans(Ordered):
@@ -234,42 +252,19 @@ class OrderedMeans(Ordered):
     family, names = LOCATION, ("mean", "mean_variance", "noise_variance")
 
     def _read_priors(self, start: Array, priors: Array) -> None:
-        self.base, self.own, self._prior = start[[3, 2]], start[1], priors[1]
+        self.base, self.own, self.own_prior = start[[3, 2]], start[1], priors[1]
         self.laws = np.array([_normal_law(priors[3]), _law(INVERSE_GAMMA_LAW, priors[2])])
-        self.learns_own = bool(self._prior[0] > 0)
-
-    def statistics(self) -> Array:
-        """Return each site's sum and count."""
-        return np.array([self.sums, self.counts])
 
     def estimate(self, statistics: Array) -> Array:
         """Return the means that fit these statistics."""
         return statistics[0] / np.maximum(statistics[1], 1e-9)
 
-    def log_likelihood(self, atoms: Array) -> float:
-        each = LOG_2PI + math.log(self.own)
-        return -0.5 * (len(self.values) * each + self._scatter(atoms) / self.own)
+    def lay_out(self, atoms: Array, own: float) -> Array:
+        return _elliptical(atoms, own**-0.5)
 
-    def _scatter(self, atoms: Array) -> float:
-        return (np.square(self.values - atoms[self.sites]) + self.likelihood._floor[0]).sum()
-
-    def lay_out(self, atoms: Array) -> Array:
-        return _elliptical(atoms, self.own**-0.5)
-
-    def update(self, rng: Rng, atoms: Array) -> None:
-        """Redraw the noise's variance."""
-        if self.learns_own:
-            shape, scale = self._prior + np.array([len(self.values), self._scatter(atoms)]) / 2
-            self.own = scale / rng.gamma(shape)
-
-    def traced(self) -> Array:
-        (centre,), (scale,) = self.likelihood._centre, self.likelihood._scale
-        variances = scale**2 * np.array([self.base[1], self.own])
-        return np.append(centre + scale * self.base[0], variances)
-
-    def _spread(self, atoms: Array) -> float:
+    def spread(self, atoms: Array) -> float:
         return max(self.base[1], float(np.square(atoms - self.base[0]).mean()))
 
-    def quantiles(self, log_masses: Array, upper: bool) -> Array:
-        step = (-1 if upper else 1) * math.sqrt(self.base[1])
-        return self.base[0] + step * special.ndtri_exp(log_masses)
+    def traced(self, first: Array, second: Array, own: Array) -> tuple[Array, Array, Array]:
+        (centre,), (scale,) = self.likelihood._centre, self.likelihood._scale
+        return centre + scale * first, scale**2 * second, scale**2 * own

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import check_hyperprior, check_number, is_auto
 from ..numerics._fields import Fields
+from ..numerics._jit import kernel
 from ..numerics._types import Array, Rng
 
 # The slots of the three that every process has first.
@@ -132,6 +133,7 @@ class Hypers:
                 values[j] = weighted / precision + rng.standard_normal() / math.sqrt(precision)
 
 
+@kernel
 def draw_step(rng: Rng, n: int) -> float:
     """Draw a symmetric step, on any scale that a posterior from n observations may have.
 

@@ -194,17 +194,14 @@ class LatentCase:
         hypers = [
             {x: trace[x + f"_{j}" * (self.q > 1)][0] for x in self.names} for j in range(self.q)
         ]
-        levels, mixing = chain.levels[:, sites], chain.prior.mixing
-        atoms = [x.regimes.atoms[own] for x, own in zip(chain.columns, levels, strict=True)]
+        levels, mixing = chain.levels[:, sites], chain.law.mixing
+        atoms = np.take_along_axis(chain.columns.atoms, levels, axis=1)
         found = self._statistics(
             hypers, mixing @ mixing.T, chain.surfaces[:, sites], levels, atoms, self.X
         )
         self.X = self._emit(rng, hypers, atoms)
-        for column, values in zip(chain.columns, self.X.T, strict=True):
-            old = column.rows
-            column.rows = type(old)(
-                old.likelihood, values, self.kernel.exposure, sites, old.n_sites
-            )
-            column.rows.base, column.rows.own = old.base, old.own
+        for old, values, moments in zip(chain.rows, self.X.T, chain.columns.moments, strict=True):
+            rows = type(old)(old.likelihood, values, self.kernel.exposure, sites, moments.shape[1])
+            moments[:] = rows.moments
         chain._refresh()
         return found

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp, ndtri, softmax
 
-from ...likelihoods._ordered import Ordered, tabulate
+from ...likelihoods._ordered import Ordered, draw_own, tabulate
 from ...numerics._types import Array, Rng
 from ...priors.latent._sticks import Sticks, check_partials
 from ...processes._moments import MOST_LEVELS
 from ...processes.fields._multiscale import Multiscale
 from ...samplers.latent._chain import LatentChain
-from ...samplers.latent._column import Column
+from ...samplers.latent._columns import regimes_of
 from .._chains import Monitor, warm_up
 from .._convergence import Goal
 from .._run_length import RunSchedule
@@ -27,10 +27,9 @@ _MOST_SEEDS, _EM_STEPS, _HELD_SWEEPS = 6, 8, 20
 _FEWEST_LEVELS = 40
 
 
-def _smooth_fit(rng: Rng, rows: Ordered, near: Array, most: int) -> Array:
+def _smooth_fit(rng: Rng, rows: Ordered, statistics: Array, near: Array, most: int) -> Array:
     """Return each site's expected atom in a mixture whose weights follow its neighbours."""
-    statistics = rows.statistics()
-    raw, seen = rows.estimate(statistics), rows.counts > 0
+    raw, seen = rows.estimate(statistics), rows.moments[0] > 0
     if not seen.any():
         return raw
     seeds = np.unique(seed_labels(rng, raw[seen, None], most=most), return_inverse=True)[1]
@@ -49,27 +48,32 @@ def _smooth_fit(rng: Rng, rows: Ordered, near: Array, most: int) -> Array:
     return best[1]
 
 
-def _start_column(rng: Rng, column: Column, near: Array, guess: Array | None) -> tuple[Array, int]:
-    """Set a column's first levels; return its surface, and how many they are."""
-    rows, regimes, n = column.rows, column.regimes, len(near)
-    most = min(_MOST_SEEDS, len(regimes.cuts))
+def _start_column(chain: LatentChain, j: int, near: Array, guess: Array | None) -> int:
+    """Set a column's surface and its first levels; return how many they are."""
+    rng, rows, regimes, n = chain.rng, chain.rows[j], regimes_of(chain.columns, j), len(near)
+    most, statistics = min(_MOST_SEEDS, len(regimes.cuts)), chain.fits.statistics[j]
     if guess is None:
-        heights = regimes.sign * _smooth_fit(rng, rows, near, most)
+        heights = regimes.sign * _smooth_fit(rng, rows, statistics, near, most)
     else:
-        totals = [np.bincount(guess, line)[guess] for line in rows.statistics()]
+        totals = [np.bincount(guess, line)[guess] for line in statistics]
         heights = regimes.sign * rows.estimate(np.array(totals))
     # Clear regimes leave ties, which the neighbours' heights break smoothly.
     around = np.median(heights[near], axis=1) if near.size else heights
     order = np.lexsort([rng.random(n), heights + 0.1 * around])
-    surface, seeds = np.empty(n), seed_labels(rng, heights[order, None], most=most)
+    surface, seeds = chain.surfaces[j], seed_labels(rng, heights[order, None], most=most)
     surface[order] = ndtri((np.arange(n) + 0.5) / n)
     sizes = np.bincount(seeds)[seeds[np.sort(np.unique(seeds, return_index=True)[1])]]
     edges, count = np.append(0, sizes.cumsum()), len(sizes)
     regimes.cuts[:count] = ndtri(np.minimum(edges[1:] / n, 1 - 0.25 / n))
-    atoms = rows.estimate(np.add.reduceat(rows.statistics()[:, order], edges[:-1], axis=1))
+    atoms = rows.estimate(np.add.reduceat(statistics[:, order], edges[:-1], axis=1))
     regimes.atoms[:count] = regimes.sign * (np.sort(regimes.sign * atoms) + 1e-6 * np.arange(count))
-    rows.suit(rng, regimes.atoms[np.searchsorted(regimes.cuts[: count - 1], surface, "right")])
-    return surface, count
+    # Bring what is learned in line with these atoms, however far apart they are.
+    if rows.own_prior[0]:
+        found = regimes.atoms, np.searchsorted(regimes.cuts[: count - 1], surface, "right")
+        chain.columns.own[j] = draw_own(rng, rows.family, rows.moments, rows.own_prior, *found)
+    if rows.laws[1, 0]:
+        regimes.hypers[-1] = rows.spread(regimes.atoms[:count])
+    return count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,28 +106,24 @@ class LatentTarget(TruncatedTarget):
 
     def chain(self, rng: Rng) -> LatentChain:
         partials = check_partials(self.correlation, len(self.likelihood.parts))
-        multiscale, columns = Multiscale(self.process, self.places), []
+        multiscale, rows = Multiscale(self.process, self.places), []
         for part, column in self.likelihood.split(self.data):
             values, sites = column.values[:, 0], multiscale.sites
-            rows = part._ordered(part, values, column.exposure, sites, multiscale.n)
-            columns.append(Column(rows, self.sticks.truncated(self.limit), self.increasing))
+            rows.append(part._ordered(part, values, column.exposure, sites, multiscale.n))
         jacobian = float(self.likelihood._log_jacobian(self.data).sum())
-        return LatentChain(multiscale, columns, partials, jacobian, rng)
+        sticks = self.sticks.truncated(self.limit)
+        return LatentChain(multiscale, rows, sticks, self.increasing, partials, jacobian, rng)
 
     def start(self, guess: Array | None, seed: Any, monitor: Monitor) -> LatentChain:
-        rng = np.random.default_rng(seed)
-        chain = self.chain(rng)
+        chain = self.chain(np.random.default_rng(seed))
         multiscale = chain.multiscale
-        by_site = np.zeros((multiscale.n, len(chain.columns)), np.int64)
+        by_site = np.zeros((multiscale.n, len(chain.rows)), np.int64)
         count = min(multiscale.n, max(_NEIGHBOURHOODS) + 1)
         near = multiscale.tree.query(multiscale.tree.data, np.arange(1, count + 1))[1][:, 1:]
         if guess is not None:
             by_site[multiscale.sites] = guess
-        starts = [
-            _start_column(rng, column, near, None if guess is None else by_site[:, j])
-            for j, column in enumerate(chain.columns)
-        ]
-        chain.start(np.array([surface for surface, _ in starts]), [count for _, count in starts])
+        guesses = [None if guess is None else column for column in by_site.T]
+        chain.start([_start_column(chain, j, near, own) for j, own in enumerate(guesses)])
         # Normal scores are rough. Under a free range they would look like white noise, and stay so.
-        warm_up(chain, monitor, _HELD_SWEEPS, shapes=0, warps=0, ranges=(0, 0))
+        warm_up(chain, monitor, _HELD_SWEEPS, shapes=0, correlations=0, warps=0, ranges=(0, 0))
         return chain

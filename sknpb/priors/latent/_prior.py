@@ -15,7 +15,7 @@ from ...numerics._normal import bivariate_cdf
 from ...numerics._types import Array, Seed
 from ...processes import GaussianProcess
 from ...processes.fields._multiscale import standardise
-from ._sticks import check_schedule, draw_gaps
+from ._sticks import check_schedule, draw_gap
 
 # Moments average over so many scrambled Sobol points, for the atoms and for the sticks.
 _ATOM_POINTS, _STICK_POINTS = 2**16, 2**9
@@ -108,7 +108,7 @@ class LatentStickBreaking(BaseEstimator):
         shapes = self._shapes()
         latent = field.draw_prior(rng, 1)[0, field.sites]
         atoms = self._atoms(rng.standard_exponential(shapes.shape[1] + 1))
-        left = -draw_gaps(rng, shapes).cumsum()
+        left = -np.cumsum([draw_gap(rng, a, b) for a, b in shapes.T])
         labels = np.searchsorted(-ndtri_exp(left), latent, "right")
         weights = -np.diff(np.exp(left), prepend=1, append=0)
         return Bunch(

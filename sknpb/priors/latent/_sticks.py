@@ -1,11 +1,14 @@
 """The beta sticks of a latent stick-breaking process, and the correlation of its surfaces."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import check_hyperprior, is_auto
 from ...likelihoods._ordered import FIXED_LAW, GAMMA_LAW
+from ...numerics._jit import jit
+from ...numerics._random import draw_log_gamma
 from ...numerics._types import Array, Rng
 
 _PRIORS = {"stick_shape": (4.0, 4.0), "concentration": (1.0, 1.0)}
@@ -53,10 +56,11 @@ def check_sticks(owner: Any) -> Sticks:
     return Sticks(np.array(values), np.array(laws, dtype=float), np.array(padded))
 
 
-def draw_gaps(rng: Rng, shapes: Array) -> Array:
-    """Draw -log(1 - v) for beta v with two lines of parameters, even for tiny ones."""
-    logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
-    return np.logaddexp(logs[0] - logs[1], 0.0)
+@jit
+def draw_gap(rng: Rng, a: float, b: float) -> float:
+    """Draw -log(1 - v) for v that is Beta(a, b), even if those are tiny."""
+    odds = draw_log_gamma(rng, a) - draw_log_gamma(rng, b)
+    return max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))
 
 
 def check_partials(correlation: Any, q: int) -> Array | None:

@@ -96,12 +96,16 @@ def bridge_laws(bridges: Bridges, length: float, out: Array) -> None:
         deviations[i] = math.sqrt(first * second * inverse)
 
 
-def _bridge_entries(bridges: Bridges, values: Array) -> Array:
-    laws = np.empty((3, len(bridges.near)))
+@jit
+def bridge_root(bridges: Bridges, values: Array) -> Array:
+    """Return the entries of the precision's root, three for each site."""
+    n = len(bridges.near)
+    laws, out = np.empty((3, n)), np.empty(3 * n)
     bridge_laws(bridges, values[SHAPE], laws)
-    return (
-        np.column_stack([-laws[0], -laws[1], np.ones(laws.shape[1])]) / laws[2, :, None]
-    ).ravel()
+    for i in range(n):
+        inverse = out[3 * i + 2] = 1 / laws[2, i]
+        out[3 * i], out[3 * i + 1] = -laws[0, i] * inverse, -laws[1, i] * inverse
+    return out
 
 
 def _time_neighbours(order: Array) -> Array:
@@ -148,7 +152,7 @@ class Multiscale:
                 3 * np.arange(n + 1), near.ravel(), np.empty(0)
             )
             self.bridges = Bridges(near.astype(np.uint32), np.ascontiguousarray(gaps.T))
-            self.entries = functools.partial(_bridge_entries, self.bridges)
+            self.entries = functools.partial(bridge_root, self.bridges)
 
     @functools.cached_property
     def tree(self) -> KDTree:

@@ -1,7 +1,7 @@
 """The range of one exponential process in time, moved many times in one call.
 
-These are `LatentSweeper`'s two moves of a range, which is the slowest part of its chain. Here the
-root has a closed form, so the whole move compiles and costs a tenth as much.
+These are the two moves of `exchange_laws`, since the range is the slowest part of a chain. Here the
+root has a closed form, so each attempt can have a proposal of its own.
 """
 
 import math

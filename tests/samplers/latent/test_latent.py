@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from sknpb import LaSBPMixture
 from sknpb.likelihoods import Poisson
+from sknpb.likelihoods._ordered import LOCATION, RATE, find_quantile, log_beyond
 from sknpb.numerics._special import log_gamma_side
 from sknpb.processes import GaussianProcess
 from sknpb.samplers.latent._regimes import ATOM, CUT, HYPER, JUMP
@@ -100,13 +101,14 @@ def test_geweke(kernel, process, q, increasing):
 @pytest.mark.parametrize(
     "moves",
     [
-        {"warps": 0, "shapes": 3, "ranges": (0, 0)},
+        {"warps": 0, "shapes": 1, "stretches": (False, False), "ranges": (0, 0)},
+        {"warps": 0, "shapes": 2, "stretches": (True, True), "ranges": (0, 0)},
         {"warps": 0, "shapes": 0, "ranges": (8, 0)},
         {"warps": 0, "shapes": 0, "ranges": (0, 8)},
-        {"shapes": 0, "warps": 8, "ranges": (0, 0), "regimes": (ATOM, HYPER) * 20},
+        {"warps": 8, "ranges": (0, 2), "regimes": (ATOM, HYPER) * 20},
         {"sites": False, "bumps": 0, "warps": 0, "ellipses": 2},
     ],
-    ids=["shapes", "compiled-detail", "compiled-stretch", "warps", "ellipses"],
+    ids=["shapes", "stretches", "compiled-detail", "compiled-stretch", "warps", "ellipses"],
 )
 def test_geweke_with_fewer_moves(moves):
     assert_geweke(LatentCase("rates", **moves), n_steps=20_000)
@@ -135,3 +137,21 @@ def test_gamma_tails(shape):
     for upper, exact in ((True, special.gammaincc), (False, special.gammainc)):
         found = [log_gamma_side(shape, np.log(x), upper) for x in points.ravel()]
         np.testing.assert_allclose(np.exp(found), exact(shape, points.ravel()), rtol=1e-8)
+
+
+@pytest.mark.parametrize("upper", [True, False])
+@pytest.mark.parametrize(
+    ("family", "first", "second"),
+    [(LOCATION, 3.0, 1e-8), (LOCATION, 0.0, 1e6), *((RATE, x, 7.0) for x in (0.02, 1.0, 3000.0))],
+)
+def test_quantiles_are_found_from_deep_in_either_tail(family, first, second, upper):
+    if family == LOCATION:
+        starts = first + np.sqrt(second) * np.array([-300, -3, 0, 8, 300])
+    else:
+        starts = np.log(first / second) + np.array([-30, -1, 0, 0.5, 3]) / min(np.sqrt(first), 1)
+    for start, drop in itertools.product(
+        np.minimum(starts, 5 if family else np.inf), [1e-3, 1, 40]
+    ):
+        wanted = log_beyond(family, start, first, second, upper) - drop
+        found = find_quantile(family, wanted, start, first, second, upper)
+        assert log_beyond(family, found, first, second, upper) == pytest.approx(wanted, rel=1e-7)

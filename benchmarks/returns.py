@@ -22,7 +22,8 @@ PERIOD = slice("1999-02-02", "2009-04-02")
 RUN = {"n_chains": 2, "n_warmup": 100, "n_draws": 128, "random_state": 0}
 MODELS = {
     "PSBP": PSBPMixture(**RUN),
-    "LaSBP": LaSBPMixture(likelihood="gaussian-scale", **RUN),
+    "PSBP, scales": PSBPMixture(likelihood="gaussian-scale", **RUN),
+    "LaSBP, scales": LaSBPMixture(likelihood="gaussian-scale", **RUN),
 }
 
 

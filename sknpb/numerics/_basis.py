@@ -7,7 +7,7 @@ from scipy.linalg import eigh, lapack, solve_triangular
 from scipy.spatial.distance import cdist
 
 from ._threads import one_thread
-from ._types import Array
+from ._types import Array, Rng
 
 _BLOCK = 4096
 # A landmark is needless if the others leave it less than this share of its variance.
@@ -40,9 +40,9 @@ class Basis(NamedTuple):
         return np.concatenate(parts)
 
 
-def make_basis(points: Array, shape: float, n_landmarks: int) -> Basis:
+def make_basis(rng: Rng, points: Array, shape: float, n_landmarks: int) -> Basis:
     """Pick landmarks by pivoted Cholesky, and make the functions orthogonal over the points."""
-    rng, distinct = np.random.default_rng(0), np.unique(points, axis=0)
+    distinct = np.unique(points, axis=0)
     pool = rng.permutation(distinct)[: 2 * n_landmarks]
     sample = rng.permutation(points[np.lexsort(points.T)])[: 4 * n_landmarks]
     with one_thread():

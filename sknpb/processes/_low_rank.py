@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_vector, is_auto, with_parameters
+from .._checks import check_count, check_vector, fixed_rng, is_auto, with_parameters
 from .._index import standardiser
 from ..numerics._basis import Basis, make_basis
 from ..numerics._jit import jit
@@ -110,7 +110,9 @@ class LowRankProcess(Process):
             lengths = check_vector(
                 self.length_scale, "length_scale", points.shape[1], positive=True
             )
-        basis = make_basis(points / lengths, _SHAPE, _LANDMARKS_A_FUNCTION * (rank + 8))
+        basis = make_basis(
+            fixed_rng(), points / lengths, _SHAPE, _LANDMARKS_A_FUNCTION * (rank + 8)
+        )
         count = np.sum(basis.variances > _LEAST_SHARE * basis.variances[0])
         return lengths, basis.first(min(count, rank + 1))
 

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
+from ..._checks import fixed_rng
 from ...numerics._basis import correlations
 from ...numerics._types import Array
 from ._warp import Warp
@@ -186,7 +187,7 @@ class Pilot(NamedTuple):
 def fit_pilot(points: Array, y: Array, supports: list[str], rates: Array | None) -> Pilot:
     """Fit standardised points. The first of the `supports` is the plainest; None learns rates."""
     (n, d), free = points.shape, rates is None
-    order = np.random.default_rng(0).permutation(np.lexsort([y, *points.T]))
+    order = fixed_rng().permutation(np.lexsort([y, *points.T]))
     if n < 5 or not np.ptp(y):
         warp = Warp(supports[0], float(np.abs(y).max(initial=0)) + 1)
         return Pilot(Kernel(1.0, 1.0, np.zeros(d)), warp, 0.0, 0 * y)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import check_choice, is_auto, with_parameters
+from ..._checks import check_choice, fixed_rng, is_auto, with_parameters
 from ..._index import standardiser
 from ...numerics._basis import Basis, make_basis
 from ...numerics._linalg import packed_size
@@ -156,13 +156,13 @@ class SmoothGaussian(Likelihood):
     def _bind_curve(self, pilot: Pilot, data: Data) -> None:
         """Make the basis, and start the weights near their mean under even noise."""
         n, (noise, shape, _) = len(data.values), pilot.kernel
-        basis = make_basis(self._in_lengths(data), shape, _LANDMARKS)
+        basis = make_basis(fixed_rng(), self._in_lengths(data), shape, _LANDMARKS)
         count = int(np.sum(n * basis.variances > _LEAST_SIGNAL * noise))
         count = max(1, min(count, _MOST_CELLS // n))
         self._basis: Any = tuple(basis.first(count))
         self._noise, self._height = noise, math.sqrt(pilot.variance) / self._lines._scale[0]
         # The lines take all that is linear, or each would hold the other still.
-        rows = np.random.default_rng(0).permutation(n)[: 8 * _LANDMARKS]
+        rows = fixed_rng().permutation(n)[: 8 * _LANDMARKS]
         part = data.take(rows)
         functions, design = Basis(*self._basis).at(self._in_lengths(part)), self._design(part)
         self._linear = np.linalg.lstsq(design, functions, 1e-6)[0]

@@ -57,7 +57,7 @@ def draw_levels(
     most_paths = min(max(MOST_LABELS // n, _FEWEST_PATHS), _MOST_PATHS)
     strides = (stride_for(n_draws, most // len(seeds)) for most in (most_labels, most_paths))
     runs = run_chains(
-        makers, Plan(n_warmup, n_draws, 1, 0, *strides), [0] * len(seeds), n_jobs, None
+        makers, Plan(n_warmup, n_draws, 1, 0, *strides), [0] * len(seeds), n_jobs, Monitor()
     )
     paths = [LevelPath(np.append(s, n), levels) for run in runs for s, levels in run.predictives]
     labels = search_partition(np.concatenate([run.labels for run in runs]), "vi", thorough=False)

@@ -1,6 +1,8 @@
 """The base of every estimator: `fit`, and the methods that all families share."""
 
 import copy
+import numbers
+import os
 import warnings
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
@@ -25,6 +27,7 @@ from .._checks import (
     warn,
     with_defaults,
 )
+from ..inference._checkpoint import Checkpoint, check_folder
 from ..inference._convergence import Goal, describe_failure
 from ..inference._misfit import find_misfit
 from ..inference._sampling import Draws, RunOptions, sample_posterior
@@ -85,6 +88,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     random_state: Seed
     warm_start: bool
     verbose: bool | int
+    checkpoint: str | os.PathLike | None
 
     labels_: Array
     posterior_: Posterior
@@ -116,7 +120,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         new = copy.copy(self)  # `self` takes its state only at the end
 
         # Check the input.
-        options = new._run_options()
+        options, folder = new._run_options(), check_folder(self.checkpoint)
         given = new._read_training_rows(X, y, structure)
         values, structure = new._rows_to_fit(*given)
 
@@ -129,11 +133,13 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
         # Run the chains.
         warm = self.warm_start and self.__sklearn_is_fitted__()
-        if warm and new._fingerprint == self._fingerprint:
-            draws = sample_posterior(target, options, earlier=self._draws)
-        else:
-            guess = self._guess_for(new, values, structure) if warm else None
-            draws = sample_posterior(target, options, guess=guess)
+        earlier = self._draws if warm and new._fingerprint == self._fingerprint else None
+        guess = self._guess_for(new, values, structure) if warm and not earlier else None
+        if folder:
+            name = new._name_checkpoint(options, earlier, guess)
+            checkpoint = Checkpoint(folder / name, options.seeds)
+            options = options._replace(seeds=checkpoint.seeds, checkpoint=checkpoint)
+        draws = sample_posterior(target, options, earlier, guess)
         new._draws, new.posterior_, new.n_iter_ = draws, draws.posterior, draws.n_sweeps
 
         # Summarise.
@@ -141,11 +147,13 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         if misfit := new._find_misfit(target, values, structure):
             warn(misfit, MisfitWarning)
         new._extend_to(*given, target)
-        problem = describe_failure(draws.posterior, options.goal)
+        problem = describe_failure(draws.posterior, options.goal, target.n_rows)
         new.converged_, new._format_version = problem is None, _saving.FORMAT_VERSION
         if problem:
             warn(problem, ConvergenceWarning)  # it may be set to raise
         self.__dict__ = new.__dict__
+        if options.checkpoint:
+            options.checkpoint.remove()
         return self
 
     @abstractmethod
@@ -182,6 +190,16 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         title = type(self).__name__ if check_flag(self.verbose, "verbose") else None
         thin, n_jobs = check_count(self.thin, "thin"), check_jobs(self.n_jobs)
         return RunOptions(n_warmup, n_draws, most, goal, thin, seeds, n_jobs, title)
+
+    def _name_checkpoint(self, options: RunOptions, earlier: Draws | None, guess: Any) -> str:
+        """Name the file by all that decides the draws, so that no other fit takes it up."""
+        from .. import __version__
+
+        seed = self.random_state if isinstance(self.random_state, numbers.Integral) else None
+        lengths = options.n_warmup, options.n_draws, options.max_draws, options.goal, options.thin
+        start = guess, earlier and (earlier.keys, earlier.n_sweeps)
+        digest = fingerprint((__version__, self._fingerprint, seed, lengths, start))
+        return f"{type(self).__name__}-{digest[:20]}.checkpoint"
 
     def _make_likelihood(self) -> Likelihood | None:
         """Return the likelihood that the user named; None for "auto"."""

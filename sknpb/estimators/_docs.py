@@ -128,7 +128,10 @@ _PARTS = {
         If True, fitting the same model to the same data again adds `n_draws` to each chain.
         If either has changed, new chains start from the earlier clusters.
     verbose : bool, default=False
-        Show a progress bar.""",
+        Show a progress bar.
+    checkpoint : str or path, default=None
+        A folder in which ``fit`` saves its chains as they run. If it is killed, the same call goes
+        on from there, and gives the draws of an unbroken run. A fit that ends deletes its file.""",
     "mixture_attributes": """labels_ : ndarray of shape (n_samples,)
         The clusters of the training rows, numbered by increasing mean of the first column, then
         of the next. They summarise the posterior as `clusters` says. Outliers go to the most

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
-from tqdm import tqdm
 
 from ..numerics._types import Array, Rng
 
@@ -63,6 +62,44 @@ class Run(NamedTuple):
     predictives: list[tuple[Array, ...]]
 
 
+def join_runs(*runs: Run) -> Run:
+    """Join successive runs of a chain. Those of warm-up alone have no traces."""
+    kept = [run for run in runs if run.trace] or runs
+    trace = {name: np.concatenate([run.trace[name] for run in kept]) for name in kept[0].trace}
+    predictives = [parts for run in runs for parts in run.predictives]
+    return Run(runs[-1].state, trace, np.concatenate([run.labels for run in kept]), predictives)
+
+
+class Ledger:
+    """Keeps what the plan asks for of a chain's sweeps after its warm-up."""
+
+    def __init__(self, chain: Chain, plan: Plan, key: int) -> None:
+        self.chain, self.plan, self.key, self.sweep = chain, plan, key, plan.done * plan.thin
+        self.period, self.parts = plan.predictive_stride * plan.thin, list[Run]()
+
+    def room(self) -> int:
+        """Say how many sweeps may come before the next call of `add`; 0 at the end."""
+        end = (self.plan.done + self.plan.n_draws) * self.plan.thin
+        return min(end - self.sweep, self.period - self.sweep % self.period)
+
+    def add(self, trace: dict[str, Array], labels: Array) -> None:
+        """Take in the chain's latest sweeps."""
+        plan, numbers = self.plan, self.sweep + 1 + np.arange(len(labels))
+        self.sweep += len(labels)
+        narrow = np.int16 if trace["n_clusters"].max() < 2**15 else np.int32
+        trace = {name: values[numbers % plan.thin == 0] for name, values in trace.items()}
+        labels = labels[numbers % (plan.label_stride * plan.thin) == 0].astype(narrow)
+        self.parts.append(part := Run({}, trace, labels, []))
+        if self.sweep % self.period == 0:
+            # A stream of its own, so that what is kept does not change the chain.
+            rng = np.random.default_rng([self.key, self.sweep])
+            part.predictives.append(self.chain.predictive(rng))
+
+    def close(self) -> Run:
+        """Return all that was kept, with the chain's state."""
+        return join_runs(*self.parts, Run(self.chain.save(), {}, np.empty(0), []))
+
+
 def stride_for(n_draws: int, most: int) -> int:
     """Return the least power of two that keeps at most `most` draws, and at least one.
 
@@ -90,6 +127,9 @@ class Monitor:
         if self._bar is not None:
             with self._lock:
                 self._bar.update(n_sweeps)
+
+
+Maker = Callable[[Monitor], Any]  # it starts or resumes a chain
 
 
 class Pacer:
@@ -121,27 +161,13 @@ def warm_up(chain: Any, monitor: Monitor, n_sweeps: int, **moves: Any) -> None:
     chain.moves = usual
 
 
-def _run_chain(
-    make_chain: Callable[[Monitor], Chain], plan: Plan, key: int, monitor: Monitor
-) -> Run:
+def _run_chain(make_chain: Maker, plan: Plan, key: int, monitor: Monitor) -> Run:
     chain = make_chain(monitor)
-    pacer = Pacer(chain, monitor)
+    pacer, ledger = Pacer(chain, monitor), Ledger(chain, plan, key)
     pacer.discard(plan.n_warmup)
-    traces, labels, predictives = [], [], []
-    sweep, end = plan.done * plan.thin, (plan.done + plan.n_draws) * plan.thin
-    period = plan.predictive_stride * plan.thin
-    while sweep < end:
-        count, trace, batch = pacer.step(min(end - sweep, period - sweep % period), True)
-        numbers = np.arange(sweep + 1, sweep + count + 1)
-        traces.append({name: values[numbers % plan.thin == 0] for name, values in trace.items()})
-        narrow = np.int16 if trace["n_clusters"].max() < 2**15 else np.int32
-        labels.append(batch[numbers % (plan.label_stride * plan.thin) == 0].astype(narrow))
-        sweep += count
-        if sweep % period == 0:
-            # A stream of its own, so that what is kept does not change the chain.
-            predictives.append(chain.predictive(np.random.default_rng([key, sweep])))
-    trace = {name: np.concatenate([part[name] for part in traces]) for name in traces[0]}
-    return Run(chain.save(), trace, np.concatenate(labels), predictives)
+    while room := ledger.room():
+        ledger.add(*pacer.step(room, True)[1:])
+    return ledger.close()
 
 
 def on_threads(n_jobs: int | None) -> Parallel:
@@ -150,23 +176,12 @@ def on_threads(n_jobs: int | None) -> Parallel:
 
 
 def run_chains(
-    makers: Sequence[Callable[[Monitor], Chain]],
-    plan: Plan,
-    keys: Sequence[int],
-    n_jobs: int | None,
-    title: str | None,
+    makers: Sequence[Maker], plan: Plan, keys: Sequence[int], n_jobs: int | None, monitor: Monitor
 ) -> list[Run]:
-    """Run one chain for each maker; a `title` turns the progress bar on."""
-    total, runs = len(makers) * plan.n_sweeps, []
-    with tqdm(total=total, desc=title, unit="sweep", disable=title is None) as bar:
-        monitor = Monitor(bar)
-        tasks = (
-            delayed(_run_chain)(maker, plan, key, monitor)
-            for maker, key in zip(makers, keys, strict=True)
-        )
-        try:
-            runs = on_threads(n_jobs)(tasks)
-        finally:
-            monitor.stopped = True  # threads cannot be killed, only asked
-        bar.update(total - bar.n)  # chains in other processes report nothing on the way
-    return runs
+    """Run one chain for each maker."""
+    pairs = zip(makers, keys, strict=True)
+    try:
+        return on_threads(n_jobs)(delayed(_run_chain)(x, plan, key, monitor) for x, key in pairs)
+    except BaseException:
+        monitor.stopped = True  # threads cannot be killed, only asked
+        raise

@@ -60,8 +60,11 @@ def pair_disagreement(labels: Array) -> float:
     return float(np.abs(together - pooled).sum(axis=(1, 2)).max() / pooled.sum())
 
 
-def describe_failure(posterior: Posterior, goal: Goal) -> str | None:
-    """Say how a run missed its goal, what still holds and what to do; None if it met it."""
+def describe_failure(posterior: Posterior, goal: Goal, n_rows: int = 0) -> str | None:
+    """Say how a run missed its goal, what still holds and what to do; None if it met it.
+
+    `n_rows` is needed only if some have no labels.
+    """
     trace = posterior.trace
     if (missed := goal.missed_by(trace)) is None:
         return None
@@ -70,7 +73,7 @@ def describe_failure(posterior: Posterior, goal: Goal) -> str | None:
     more = f"Set n_draws='auto' and max_draws={max(1024, 4 * n_draws)}"
     if n_chains == 1 or math.isnan(count := r_hat(trace["n_clusters"])):
         return f"{text}There is no telling which results hold. {more}, with n_chains=4."
-    gap = np.ptp(trace["log_likelihood"].mean(axis=1)) / posterior.labels.shape[2]
+    gap = np.ptp(trace["log_likelihood"].mean(axis=1)) / (n_rows or posterior.labels.shape[2])
     odd = pair_disagreement(posterior.labels)
     verdicts = {
         f"densities and scores (the chains' fits are within {gap:.2g} nats a row)": gap

@@ -1,7 +1,7 @@
 """From a target to its draws: how long the chains run, and what is kept of them."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,10 @@ from ..numerics._types import Array
 from ..posterior import Posterior
 from ..processes._moments import MOST_LEVELS
 from . import _run_length
-from ._chains import Chain, Monitor, Plan, Run, run_chains, stride_for
+from ._chains import Maker, Plan, Run, join_runs, stride_for
+from ._checkpoint import Checkpoint
 from ._convergence import Goal, fit_alike, leading_chains
+from ._legs import run_stretch
 from .targets._base import Target
 
 # A truncation is too tight if more than this share of the draws use its last level.
@@ -32,6 +34,7 @@ class RunOptions(NamedTuple):
     seeds: list[np.random.SeedSequence]  # one for each chain
     n_jobs: int | None
     title: str | None  # of the progress bar, if there is one
+    checkpoint: Checkpoint | None = None
 
 
 class Draws(NamedTuple):
@@ -153,7 +156,7 @@ def _go_on(
 def _run(
     target: Target,
     options: RunOptions,
-    makers: Sequence[Callable[[Monitor], Chain]],
+    makers: Sequence[Maker],
     keys: list[int],
     n_warmup: int,
     n_draws: int,
@@ -165,10 +168,13 @@ def _run(
     most = _run_length.most_predictives(target.n_rows, target.schedule)
     stride = stride_for(done + n_draws, min(most, most_numbers // numbers) // n_chains)
     stride = max(stride, old.predictive_stride if old else 1)
-    label_stride = stride_for(done + n_draws, _run_length.MOST_LABELS // (n_chains * target.n_rows))
+    most_labels = _run_length.MOST_LABELS // (n_chains * target.n_labelled)
+    label_stride = stride_for(done + n_draws, most_labels)
     plan = Plan(n_warmup, n_draws, options.thin, done, label_stride, stride)
 
-    runs = run_chains(makers, plan, keys, options.n_jobs, options.title)
+    runs = run_stretch(
+        target, makers, plan, keys, options.n_jobs, options.title, options.checkpoint
+    )
     if old:
         runs = [_prepend(old, j, run, plan) for j, run in enumerate(runs)]
     trace = {name: np.stack([run.trace[name] for run in runs]) for name in runs[0].trace}
@@ -184,9 +190,6 @@ def _prepend(old: Draws, chain: int, run: Run, plan: Plan) -> Run:
     """Put one chain's earlier draws, thinned as the plan says, before its new ones."""
     posterior, step = old.posterior, plan.predictive_stride // old.predictive_stride
     label_step = plan.label_stride // posterior.label_stride
-    return Run(
-        run.state,
-        {name: np.append(posterior.trace[name][chain], new) for name, new in run.trace.items()},
-        np.concatenate([posterior.labels[chain, label_step - 1 :: label_step], run.labels]),
-        old.predictives[chain][step - 1 :: step] + run.predictives,
-    )
+    trace = {name: values[chain] for name, values in posterior.trace.items()}
+    labels = posterior.labels[chain, label_step - 1 :: label_step]
+    return join_runs(Run({}, trace, labels, old.predictives[chain][step - 1 :: step]), run)

@@ -1,5 +1,6 @@
 """Hierarchical species sampling mixtures."""
 
+import os
 from collections.abc import Hashable, Iterable
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar
@@ -109,6 +110,7 @@ class HSSMClusterer(WeightedMixture):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     _keywords: ClassVar = {
         "groups": """groups : array-like of shape (n_samples,), default=None

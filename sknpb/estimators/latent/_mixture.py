@@ -1,5 +1,6 @@
 """Latent stick-breaking mixtures."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
@@ -106,6 +107,7 @@ class LaSBPMixture(IndexedMixture):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     _columns_share_clusters = False
     _unrouted = ("groups",)

@@ -1,5 +1,6 @@
 """Regression by latent stick-breaking."""
 
+import os
 from dataclasses import KW_ONLY
 
 from numpy.typing import ArrayLike
@@ -73,6 +74,7 @@ class LaSBPRegressor(MixtureRegressor):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     _unrouted = ("groups",)
 

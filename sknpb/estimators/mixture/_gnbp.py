@@ -1,5 +1,6 @@
 """The generalized negative binomial process mixture."""
 
+import os
 from dataclasses import KW_ONLY
 
 from ..._checks import from_parameters, with_parameters
@@ -78,6 +79,7 @@ class GNBPMixture(ExchangeableMixture):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     def _make_prior(self) -> GeneralizedNB:
         return from_parameters(GeneralizedNB, self)

@@ -1,5 +1,6 @@
 """Mixtures under any exchangeable prior."""
 
+import os
 from dataclasses import KW_ONLY
 
 from sklearn.base import clone
@@ -61,6 +62,7 @@ class SpeciesSamplingMixture(ExchangeableMixture):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     def _make_prior(self) -> ExchangeablePrior:
         if self.prior is None:

@@ -1,6 +1,7 @@
 """Probit stick-breaking mixtures."""
 
 import dataclasses
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Any
@@ -102,6 +103,7 @@ class PSBPMixture(IndexedMixture, BandedMixture):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     @property
     def groups_(self) -> Array:

@@ -1,6 +1,7 @@
 """Density regression by probit stick-breaking."""
 
 import copy
+import os
 from dataclasses import KW_ONLY
 from typing import Any, Self
 
@@ -97,6 +98,7 @@ class PSBPRegressor(MixtureRegressor):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     _hurdles = ()  # type: Any  # each a `Hurdle`, as a plain tuple
 

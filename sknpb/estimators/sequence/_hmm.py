@@ -1,5 +1,6 @@
 """The infinite hidden Markov model."""
 
+import os
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
@@ -143,6 +144,7 @@ class InfiniteHMM(Shorthands):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     _keywords: ClassVar = BaseSegmenter._keywords | {
         "transition_inputs": _DRIVERS + "Covariates on which the step into each row depends."

@@ -1,5 +1,6 @@
 """The Beta-GOS segmenter."""
 
+import os
 from dataclasses import KW_ONLY
 from typing import Any
 
@@ -100,6 +101,7 @@ class BetaGOSSegmenter(BaseSegmenter):
     random_state: Seed = None
     warm_start: bool = False
     verbose: bool | int = False
+    checkpoint: str | os.PathLike | None = None
 
     _changes_are_rare = True
 

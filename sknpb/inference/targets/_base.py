@@ -2,6 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import sparse
 from ...numerics._types import Array, Rng
 from ...samplers.exchangeable._sweep import default_moves
 from .. import _run_length
-from .._chains import Monitor
+from .._chains import Maker, Monitor, Plan, Run, run_chains
 from .._convergence import Goal
 from .._run_length import RunSchedule
 
@@ -34,6 +35,11 @@ class Target(ABC):
     def n_rows(self) -> int:
         """The number of rows."""
         return len(self.data.values)
+
+    @property
+    def n_labelled(self) -> int:
+        """The number of rows whose labels a chain reports."""
+        return self.n_rows
 
     @property
     def limit(self) -> int:
@@ -70,6 +76,17 @@ class Target(ABC):
         chain = target.chain(np.random.default_rng(0))
         chain.restore(state)
         return chain
+
+    def run(
+        self,
+        makers: Sequence[Maker],
+        plan: Plan,
+        keys: Sequence[int],
+        n_jobs: Any,
+        monitor: Monitor,
+    ) -> list[Run]:
+        """Run one chain for each maker."""
+        return run_chains(makers, plan, keys, n_jobs, monitor)
 
     def sweep_work(self) -> float:
         """Estimate the cost of a sweep from the shape of the data, in units of about 15 ns."""

@@ -5,6 +5,7 @@ import numbers
 import os
 import warnings
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -118,43 +119,51 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
             The fitted estimator.
         """
         new = copy.copy(self)  # `self` takes its state only at the end
-
-        # Check the input.
         options, folder = new._run_options(), check_folder(self.checkpoint)
         given = new._read_training_rows(X, y, structure)
-        values, structure = new._rows_to_fit(*given)
+        warm = self.warm_start and self.__sklearn_is_fitted__()
+        new._learn(given, options, self if warm else None, folder)
+        self.__dict__ = new.__dict__
+        return self
 
+    def _learn(
+        self,
+        given: tuple[Array, Structure],
+        options: RunOptions,
+        old: Self | None = None,
+        folder: Path | None = None,
+    ) -> Any:
+        """Fit rows that have been read, from any `old` fit; return their target."""
         # Build the model.
-        values = new._settle_likelihood(values, structure)
-        new._bind(values, structure)
-        target = new._build_target(new._encode(values, structure))
-        model = (target.definition(), new.likelihood_, self.covariance_type, self.n_chains)
-        new._fingerprint = fingerprint((values, structure, model))
+        values, structure = self._rows_to_fit(*given)
+        values = self._settle_likelihood(values, structure)
+        self._bind(values, structure)
+        target = self._build_target(self._encode(values, structure))
+        model = (target.definition(), self.likelihood_, self.covariance_type, self.n_chains)
+        self._fingerprint = fingerprint((values, structure, model))
 
         # Run the chains.
-        warm = self.warm_start and self.__sklearn_is_fitted__()
-        earlier = self._draws if warm and new._fingerprint == self._fingerprint else None
-        guess = self._guess_for(new, values, structure) if warm and not earlier else None
+        earlier = old._draws if old is not None and old._fingerprint == self._fingerprint else None
+        guess = None if old is None or earlier else old._guess_for(self, values, structure)
         if folder:
-            name = new._name_checkpoint(options, earlier, guess)
+            name = self._name_checkpoint(options, earlier, guess)
             checkpoint = Checkpoint(folder / name, options.seeds)
             options = options._replace(seeds=checkpoint.seeds, checkpoint=checkpoint)
         draws = sample_posterior(target, options, earlier, guess)
-        new._draws, new.posterior_, new.n_iter_ = draws, draws.posterior, draws.n_sweeps
+        self._draws, self.posterior_, self.n_iter_ = draws, draws.posterior, draws.n_sweeps
 
         # Summarise.
-        new._summarise(target)
-        if misfit := new._find_misfit(target, values, structure):
+        self._summarise(target)
+        if misfit := self._find_misfit(target, values, structure):
             warn(misfit, MisfitWarning)
-        new._extend_to(*given, target)
+        self._extend_to(*given, target)
         problem = describe_failure(draws.posterior, options.goal, target.n_rows)
-        new.converged_, new._format_version = problem is None, _saving.FORMAT_VERSION
+        self.converged_, self._format_version = problem is None, _saving.FORMAT_VERSION
         if problem:
             warn(problem, ConvergenceWarning)  # it may be set to raise
-        self.__dict__ = new.__dict__
         if options.checkpoint:
             options.checkpoint.remove()
-        return self
+        return target
 
     @abstractmethod
     def _build_target(self, data: Any) -> Target:
@@ -286,6 +295,11 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
     def _read(self, X: Any, keywords: Structure) -> Any:
         return self._encode(*self._read_values(X, keywords))
+
+    def _predict_rows(self, X: Any, structure: Structure, method: str) -> Any:
+        """Apply a method of the predictor."""
+        data = self._read(X, structure)
+        return getattr(self._predictor(), method)(data)
 
     def _with_y(self, X: Any, y: Any, keywords: Structure) -> Structure:
         """Add to the keywords what a second argument says of the rows."""
@@ -420,8 +434,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples,)
             Labels below ``n_clusters_``.
         """
-        data = self._read(X, structure)
-        return self._predictor().labels(data)
+        return self._predict_rows(X, structure, "labels")
 
     @takes_structure
     def predict_proba(self, X: ArrayLike, *, structure: Structure) -> Array:
@@ -437,8 +450,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples, n_clusters_)
             Rows sum to one. The uncertainty of the clusters themselves is in ``posterior_``.
         """
-        data = self._read(X, structure)
-        return self._predictor().probabilities(data)
+        return self._predict_rows(X, structure, "probabilities")
 
     @takes_structure
     def score_samples(self, X: ArrayLike, *, structure: Structure) -> Array:
@@ -454,8 +466,7 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         ndarray of shape (n_samples,)
             The normalised log density of each row's observed cells.
         """
-        data = self._read(X, structure)
-        return self._predictor().log_density(data)
+        return self._predict_rows(X, structure, "log_density")
 
     @takes_structure
     def score(
@@ -476,6 +487,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
             Mean log density of a row; higher is better.
         """
         scores = self.score_samples(X, **self._with_y(X, y, structure))
+        if sample_weight is None:
+            return float(scores.mean())
+        scores = np.asarray(scores)  # they may be lazy
         return float(np.average(scores, weights=check_weights(sample_weight, len(scores))))
 
     @takes_structure

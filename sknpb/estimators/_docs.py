@@ -84,6 +84,11 @@ _PARTS = {
         rounded or discrete rows should. "auto" takes them as copies where chance cannot explain
         them, unless the likelihood's scale is fixed.
     {run_parameters}""",
+    "stream_parameters": """window : int, default=8192
+        The most rows that :meth:`partial_fit` keeps between batches. More give a finer density.
+    forgetting : float, default=0.0
+        The share of all earlier rows that :meth:`partial_fit` forgets at each batch, so that
+        clusters can drift and fade. The model then rests on about ``1 / forgetting`` batches.""",
     "likelihood_choices": """The distribution within a cluster: "gaussian", "student-t",
         "gaussian-location", "gaussian-scale", "low-rank", "poisson", "negative-binomial",
         "bernoulli", "categorical", "multinomial", or an object from :mod:`sknpb.likelihoods`.

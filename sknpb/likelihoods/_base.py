@@ -1,5 +1,6 @@
 """The Python side of a likelihood: from the user's table to the kernels' arrays and back."""
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -241,6 +242,30 @@ class Likelihood(BaseEstimator, ABC):
     def _with_varied_clusters(self) -> "Likelihood":
         """Return a bound likelihood that does not learn how alike the clusters' shapes are."""
         return self
+
+    def _with_new_symbols(self, X: Any, totals: Array) -> tuple["Likelihood", Array, int]:
+        """Return a bound likelihood that also knows any new symbols in X.
+
+        `totals` is the stat of all earlier rows. Return also where its entries go in a new stat,
+        and that one's length. ``shared`` keeps its meaning.
+        """
+        return self, np.arange(len(totals)), len(totals)
+
+    def _holding(self, shared: Array) -> "Likelihood":
+        """Return a bound likelihood whose `update_rows` moves nothing in ``shared``.
+
+        What that would learn is fixed at these values. If there is nothing, return this one.
+        """
+        return self
+
+    def _with_fixed(self, places: Any, shared: Array) -> "Likelihood":
+        """Do so for a likelihood whose `_priors` have a line for each of these places."""
+        if not (priors := self._priors.copy())[places, 0].any():  # type: ignore[attr-defined]
+            return self
+        other: Any = copy.copy(self)
+        other._start, other._priors = self._start.copy(), priors
+        other._start[places], priors[places] = shared[places], FIXED
+        return other
 
     @abstractmethod
     def _features(self, data: Data) -> Array:

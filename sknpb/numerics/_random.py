@@ -71,3 +71,8 @@ def draw_category(rng: Rng, log_weights: Array) -> int:
         "A row has no finite probability under any cluster. Check the data for extreme values, "
         "and that any fixed hyperparameters are in the units of the data."
     )
+
+
+def least_keys(rng: Rng, n: int, most: int) -> Array:
+    """Draw the `most` least of n exponential variates. Uniform samples with such keys merge."""
+    return np.cumsum(rng.standard_exponential(min(n, most)) / (n - np.arange(min(n, most))))

@@ -55,7 +55,7 @@ class Posterior:
     ----------
     labels : ndarray of shape (n_chains, n_label_draws, n_samples)
         Drawn partitions. Each is numbered from 0 without gaps; a number means nothing in
-        another draw.
+        another draw. A fit to shards has them for no rows.
     trace : dict of ndarray of shape (n_chains, n_draws)
         The number of clusters, the log likelihood and every learned scalar hyperparameter.
     label_stride : int
@@ -89,6 +89,11 @@ class Posterior:
 
     @property
     def _draws(self) -> Array:
+        if not self.labels.shape[2]:
+            raise ValueError(
+                "A fit to shards keeps no draws of its rows' labels. Use predict_proba, or fit a "
+                "sample of the rows in memory."
+            )
         return self.labels.reshape(-1, self.labels.shape[2])
 
     def coclustering(self, rows: ArrayLike | slice | None = None) -> Array:
@@ -104,7 +109,7 @@ class Posterior:
         ndarray of shape (n_rows, n_rows)
             The share of the draws that put each pair together.
         """
-        n = self.labels.shape[2]
+        n = self._draws.shape[1]
         try:
             chosen = np.arange(n)[slice(None) if rows is None else rows]  # type: ignore[index]
         except IndexError as error:

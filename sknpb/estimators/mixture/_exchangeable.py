@@ -7,7 +7,7 @@ from ..._checks import is_auto
 from ...inference.targets._exchangeable import ExchangeableTarget
 from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array
-from ...posterior.mixture._consensus import name_clusters
+from ...posterior.mixture._consensus import Consensus, name_clusters
 from ...posterior.mixture._predictor import ExchangeablePredictor
 from ...priors._base import ExchangeablePrior
 from .._base import Structure
@@ -39,7 +39,9 @@ class ExchangeableMixture(WeightedMixture, BandedMixture):
 
     def _summarise(self, target: ExchangeableTarget) -> None:
         chain = target.resume(self._draws.states[self._draws.best_chain()])
-        found = name_clusters(chain, target.data, *self._draws.leading(), self.clusters)
+        self._adopt(name_clusters(chain, target.data, *self._draws.leading(), self.clusters))
+
+    def _adopt(self, found: Consensus) -> None:
         self._components = (found.atoms, found.atom_weights, found.owners)
         self._describe_clusters(found.labels, found.sizes, found.estimates)
 

@@ -8,12 +8,12 @@ from ...likelihoods._base import Likelihood
 from ...numerics._types import Seed
 from ...priors import GeneralizedNB
 from .._docs import with_shared_docs
-from ._exchangeable import ExchangeableMixture
+from ._streaming import StreamingMixture
 
 
 @with_shared_docs
 @with_parameters
-class GNBPMixture(ExchangeableMixture):
+class GNBPMixture(StreamingMixture):
     """A mixture that learns its number of clusters, in place of ``GaussianMixture``.
 
     The prior on the partition is Zhou's generalized negative binomial process,
@@ -36,6 +36,7 @@ class GNBPMixture(ExchangeableMixture):
         A beta prior on ``1 / (2 - discount)``, a gamma prior (shape, rate) and a beta prior.
         None takes the weak priors of :class:`sknpb.priors.GeneralizedNB`.
     {common_parameters}
+    {stream_parameters}
 
     Attributes
     ----------
@@ -80,6 +81,8 @@ class GNBPMixture(ExchangeableMixture):
     warm_start: bool = False
     verbose: bool | int = False
     checkpoint: str | os.PathLike | None = None
+    window: int = 8192
+    forgetting: float = 0.0
 
     def _make_prior(self) -> GeneralizedNB:
         return from_parameters(GeneralizedNB, self)

@@ -11,12 +11,12 @@ from ...numerics._types import Seed
 from ...priors import Dirichlet
 from ...priors._base import ExchangeablePrior
 from .._docs import with_shared_docs
-from ._exchangeable import ExchangeableMixture
+from ._streaming import StreamingMixture
 
 
 @with_shared_docs
 @with_parameters
-class SpeciesSamplingMixture(ExchangeableMixture):
+class SpeciesSamplingMixture(StreamingMixture):
     """A mixture that learns its number of clusters under a prior of your choice.
 
     Parameters
@@ -27,6 +27,7 @@ class SpeciesSamplingMixture(ExchangeableMixture):
         ``NormalizedGeneralizedGamma`` or ``GeneralizedNB`` from :mod:`sknpb.priors`. None means
         ``Dirichlet()``, with its concentration learned.
     {common_parameters}
+    {stream_parameters}
 
     Attributes
     ----------
@@ -63,6 +64,8 @@ class SpeciesSamplingMixture(ExchangeableMixture):
     warm_start: bool = False
     verbose: bool | int = False
     checkpoint: str | os.PathLike | None = None
+    window: int = 8192
+    forgetting: float = 0.0
 
     def _make_prior(self) -> ExchangeablePrior:
         if self.prior is None:

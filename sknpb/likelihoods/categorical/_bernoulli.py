@@ -43,14 +43,17 @@ class Bernoulli(Categorical):
     _names: ClassVar[dict[str, dict[str, Any]]] = {"bernoulli": {}}
     counts, categories, shrink_to = False, "auto", "frequencies"
 
-    def _find_symbols(self, X: Array) -> list[list[Any]]:
-        found = super()._find_symbols(X)
-        for j, symbols in enumerate(found):
-            if len(symbols) > 2:
+    def _check_symbols(self, symbols: list[list[Any]]) -> None:
+        for j, own in enumerate(symbols):
+            if len(own) > 2:
                 raise ValueError(
                     f"Bernoulli needs two values in a column, but column {self._title(j)} has "
-                    f"{len(symbols)}, such as {symbols[:3]}. Use likelihood='categorical'."
+                    f"{len(own)}, such as {own[:3]}. Use likelihood='categorical'."
                 )
+
+    def _find_symbols(self, X: Array) -> list[list[Any]]:
+        self._check_symbols(found := super()._find_symbols(X))
+        for j, symbols in enumerate(found):
             if symbols in ([0], [1]):  # the other may yet come
                 found[j] = [type(symbols[0])(0), type(symbols[0])(1)]
         return found

@@ -1,5 +1,6 @@
 """Symbols and rows of counts, under Dirichlet priors."""
 
+import copy
 import itertools
 import math
 import numbers
@@ -113,12 +114,36 @@ class Categorical(Likelihood):
             numeric = X.dtype.kind in "biuf" and is_auto(self.categories)
             self._dtype = X.dtype.str if numeric else "O"
         if shrinks:
-            rows, widths = self._rows(self._encode(X, None)), np.diff(self._edges)
-            totals = np.bincount(rows.tokens, rows.counts, self._edges[-1]) + 0.5
-            self._frequencies = totals / np.repeat(
-                np.add.reduceat(totals, self._edges[:-1]), widths
-            )
+            self._frequencies, widths = self._find_frequencies(X), np.diff(self._edges)
             self._start = 1.0 * widths if self._prior[0] else np.full(len(widths), self._start)
+
+    def _find_frequencies(self, X: Array, earlier: Array | float = 0.0) -> Array:
+        rows, widths = self._rows(self._encode(X, None)), np.diff(self._edges)
+        totals = np.bincount(rows.tokens, rows.counts, self._edges[-1]) + earlier + 0.5
+        return totals / np.repeat(np.add.reduceat(totals, self._edges[:-1]), widths)
+
+    def _with_new_symbols(self, X: Any, totals: Array) -> tuple[Likelihood, Array, int]:
+        if self.counts or not is_auto(self.categories):
+            return super()._with_new_symbols(X, totals)
+        other, pairs = copy.copy(self), zip(self._symbols, X.T.tolist(), strict=True)
+        other._symbols = [sorted_labels([*known, *given]) for known, given in pairs]
+        other._edges = np.cumsum([0, *map(len, other._symbols)])
+        if (n_tokens := other._edges[-1]) == self._edges[-1]:
+            return super()._with_new_symbols(X, totals)
+        other._check_symbols(other._symbols)
+        tokens = itertools.count()
+        codes = [{x: next(tokens) for x in column} for column in other._symbols]
+        places = [own[x] for own, known in zip(codes, self._symbols, strict=True) for x in known]
+        numeric = X.dtype.kind in "biuf" and self._dtype != "O"
+        other._dtype = np.result_type(self._dtype, X).str if numeric else "O"
+        if self._frequencies is not None:
+            earlier = np.bincount(places, totals[: len(places)], n_tokens)
+            other._frequencies = other._find_frequencies(X, earlier)
+        width = n_tokens + self._n_columns
+        return other, np.append(places, np.arange(n_tokens, width)), width
+
+    def _check_symbols(self, symbols: list[list[Any]]) -> None:
+        """Refuse symbols that were found, if this likelihood cannot have them."""
 
     def _bind_counts(self, X: Array) -> None:
         if not is_auto(self.categories):

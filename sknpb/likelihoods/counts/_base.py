@@ -101,6 +101,10 @@ class CountLikelihood(Likelihood):
         cells = rows.values if self._is_plain else rows.values.copy(), spans
         return CountModel(rows, shared, widths, *hyper, inflated, *cells, np.zeros(widths[2]))
 
+    def _holding(self, shared: Array) -> Likelihood:
+        d = len(self._typical)
+        return self._with_fixed(slice(DISPERSION * d, ZEROS * d), shared)
+
     def _n_parameters(self) -> int:
         return len(self._typical) * (1 + self._is_inflated)
 

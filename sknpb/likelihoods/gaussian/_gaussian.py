@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._checks import check_number, check_pair, check_vector, is_auto, with_parameters
 from ...numerics._linalg import packed_size
 from ...numerics._types import Array
-from .._base import FIXED, Data
+from .._base import FIXED, Data, Likelihood
 
 # Importing these registers their kernels.
 from . import _diagonal, _full, _tied  # noqa: F401
@@ -207,6 +207,9 @@ class StudentT(Gaussian):
 
     def _tails(self) -> tuple[float, tuple[float, float]]:
         return self._hyperparameter("df", 10.0, (2.0, 0.1))
+
+    def _holding(self, shared: Array) -> Likelihood:
+        return self._with_fixed(0, shared)
 
     def _conjugate(self, shared: Array) -> Array:
         Hyperparameters(gaussian := shared.copy()).df = np.inf

@@ -24,6 +24,10 @@ def _is_drop(choice: Any) -> bool:
     return isinstance(choice, str) and choice == DROP
 
 
+def _blank_model(likelihood: Likelihood, columns: Any) -> Any:
+    return likelihood._model(Data(np.full((1, len(columns)), np.nan)))
+
+
 @with_parameters
 class Mixed(Likelihood):
     """Groups of columns that each have a likelihood, and are independent within a cluster.
@@ -158,7 +162,7 @@ class Mixed(Likelihood):
         owners = np.repeat(np.arange(self._width), list(map(len, self._entries)))
         self._laid_out, shared, atom = [], (0, 0), (0, 0)  # plain tuples, since they are saved
         for columns, likelihood in groups:
-            model = likelihood._model(Data(np.full((1, len(columns)), np.nan)))
+            model = _blank_model(likelihood, columns)
             shared = (shared[1], shared[1] + len(model.shared))
             atom = (atom[1], atom[1] + model.widths[2])
             means = np.concatenate([np.flatnonzero(owners == j) for j in columns])
@@ -179,6 +183,32 @@ class Mixed(Likelihood):
         other = copy.copy(self)
         other._lay_out([(own, x._with_varied_clusters()) for x, own, *_ in self._parts])
         return other
+
+    def _holding(self, shared: Array) -> Likelihood:
+        groups = [(x.columns, x.likelihood._holding(shared[slice(*x.shared)])) for x in self._parts]
+        if all(new is old.likelihood for (_, new), old in zip(groups, self._parts, strict=True)):
+            return self
+        (other := copy.copy(self))._lay_out(groups)
+        return other
+
+    def _with_new_symbols(self, X: Any, totals: Array) -> tuple[Likelihood, Array, int]:
+        groups, places, width = list[Any](), list[int](), 0
+        other = copy.copy(self)
+        other._entries, other._has_text = list(self._entries), self._has_text or X.dtype == object
+        for likelihood, columns, *_ in self._parts:
+            own = totals[len(places) :][: _blank_model(likelihood, columns).widths[0]]
+            wider, moved, size = likelihood._with_new_symbols(
+                self._cells(X, likelihood, columns), own
+            )
+            groups, places = [*groups, (columns, wider)], [*places, *(width + moved)]
+            width += size
+            for j, entries in zip(columns, wider._mean_entries(len(columns)), strict=True):
+                other._entries[j] = entries
+        blocks = np.split(self._overall, np.cumsum(list(map(len, self._entries)))[:-1], axis=1)
+        pairs = zip(blocks, other._entries, strict=True)
+        other._overall = np.hstack([np.resize(x, (2, len(entries))) for x, entries in pairs])
+        other._lay_out(groups)
+        return other, np.array(places), width
 
     def _own_atoms(self, part: Likelihood, atoms: Array) -> Array:
         return next(x.own(atoms) for x in self._parts if x.likelihood is part)

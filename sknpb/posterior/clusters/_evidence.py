@@ -26,12 +26,18 @@ def spaced(count: int, most: int) -> Array:
     return np.linspace(0, count - 1, min(count, most)).astype(int)
 
 
+def pick_chances(sizes: Array, counts: Array | float = 1.0) -> Array:
+    """Return the chances of reading rows whose components have these sizes, and so many each."""
+    chances = np.minimum(_COMPONENT_ROWS / sizes, 1.0)
+    if (total := (chances * counts).sum()) > _MOST_ROWS:
+        chances = np.minimum(_COMPONENT_ROWS * _MOST_ROWS / total / sizes, 1.0)
+    return chances
+
+
 def pick_rows(draws: Array) -> tuple[Array, Array]:
     """Pick rows so that rare components keep all of theirs; return how many each stands for."""
     sizes = np.mean([np.bincount(x)[x] for x in draws[spaced(len(draws), 8)]], axis=0)
-    chances = np.minimum(_COMPONENT_ROWS / sizes, 1.0)
-    if chances.sum() > _MOST_ROWS:
-        chances = np.minimum(_COMPONENT_ROWS * _MOST_ROWS / chances.sum() / sizes, 1.0)
+    chances = pick_chances(sizes)
     rows = np.flatnonzero(fixed_rng().random(len(chances)) < chances)
     return rows, 1 / chances[rows]
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from ..._checks import fixed_rng
 from ...likelihoods._base import Data
 from ...likelihoods._mixture import mixture_log_density
-from ...numerics._types import Array
+from ...numerics._types import Array, Rng
 from ...samplers.common._chain import MixtureChain
 from ..clusters import _evidence as evidence
 from ..clusters._joining import find_clusters
@@ -105,6 +106,40 @@ def name_clusters(
     joint = _log_joint(likelihood, part, _weights(counts), chain.summarise(stats, predictive=True))
     voted = evidence.vote(softmax(joint, axis=1), owners[pieces], shares)
     return _finish(chain, data, stats, counts, voted + (voted.max() < 0))
+
+
+def simulate_rows(
+    rng: Rng, likelihood: Any, atoms: Array, sizes: Array, like: Data
+) -> tuple[Data, Array, Array]:
+    """Draw rows from components, with the exposures of some real ones.
+
+    Return also each row's component, and how many rows it stands for.
+    """
+    counts = np.ceil(sizes * evidence.pick_chances(sizes, sizes)).astype(np.int64)
+    labels = np.repeat(np.arange(len(sizes)), counts)
+    blank = like.take(rng.integers(len(like.values), size=len(labels)))
+    blank = Data(np.full(blank.values.shape, np.nan), blank.exposure)
+    data = blank._replace(values=likelihood._complete(rng, blank, atoms, labels))
+    return data, labels, (sizes / counts)[labels]
+
+
+def name_tallies(
+    chain: MixtureChain, tallies: Array, like: Data, draws: list[Any], choice: str
+) -> Consensus:
+    """Name the components of one draw when the rows are out of reach. This uses up the chain.
+
+    Rows are simulated in their place, and labelled under each draw's own weights and atoms.
+    """
+    likelihood, rng, stats = chain.likelihood, fixed_rng(), tallies[:, 1:].copy()
+    atoms = chain.summarise(stats, predictive=False)
+    data, own, shares = simulate_rows(rng, likelihood, atoms, tallies[:, 0], like)
+    draws = [draws[j] for j in evidence.spaced(len(draws), evidence.N_CLASSIFIED)]
+    joints = [_log_joint(likelihood, data, *draw[:2]) for draw in draws]
+    sampled = np.array([(x + rng.gumbel(size=x.shape)).argmax(axis=1) for x in joints])
+    found = evidence.gather_evidence(likelihood, data, sampled, shares, joints, None)
+    pieces, owners = find_clusters(found, choice)
+    voted = evidence.vote(own[:, None] == np.arange(len(stats)), owners[pieces], shares)
+    return _finish(chain, data, stats, tallies[:, :1], voted + (voted.max() < 0))
 
 
 def name_topics(

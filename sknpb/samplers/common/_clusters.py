@@ -6,16 +6,22 @@ import numpy as np
 
 from ...likelihoods._interface import TILE, WINDOW, add_rows
 from ...numerics import _linalg as la
-from ...numerics._jit import kernel
+from ...numerics._jit import inline, kernel
 from ...numerics._lanes import LANES, aligned_zeros
 from ...numerics._types import Array
 
 
 class Clusters(NamedTuple):
-    """Clusters 0, ..., ``used[0] - 1`` are occupied; the arrays have room for more."""
+    """Clusters 0, ..., ``used[0] - 1`` are occupied; the arrays have room for more.
+
+    A cluster may also hold rows that are absent, and so never move. They count in its size and
+    stat, and have a *tally*: their number, and then their stat.
+    """
 
     used: Array
     limit: int  # the prior is restricted to at most this many clusters
+    n: int  # the rows, present or absent
+    absent: Array  # each cluster's tally; it has no lines if all rows are present
     labels: Array
     sizes: Array
     stats: Array
@@ -33,14 +39,21 @@ class Clusters(NamedTuple):
     sides: Array
 
 
-def make_clusters(model: Any, labels: Array, limit: int, room: int = 0) -> Clusters:
+def make_clusters(
+    model: Any, labels: Array, limit: int, room: int = 0, absent: Array | None = None
+) -> Clusters:
     """Hold gapless labels, with room for at least twice as many clusters."""
-    count = int(labels.max()) + 1
+    count = int(labels.max()) + 1 if absent is None else len(absent)
     room = max(room, 2 * count + 8)
     stat, cache, atom = model.widths
+    tallies = (
+        np.zeros((0, 1 + stat)) if absent is None else np.pad(absent, ((0, room - count), (0, 0)))
+    )
     return Clusters(
         np.array([count]),
         limit,
+        len(labels) + int(tallies[:, 0].sum()),
+        tallies,
         labels.astype(np.int32),
         np.zeros(room, dtype=np.int64),
         np.zeros((room, stat)),
@@ -60,10 +73,17 @@ def make_clusters(model: Any, labels: Array, limit: int, room: int = 0) -> Clust
 
 def enlarge(model: Any, clusters: Clusters) -> Clusters:
     """Copy the clusters to arrays with more room."""
-    larger = make_clusters(model, clusters.labels, clusters.limit, 2 * len(clusters.sizes))
+    absent = clusters.absent[: clusters.used[0]] if len(clusters.absent) else None
+    larger = make_clusters(model, clusters.labels, clusters.limit, 2 * len(clusters.sizes), absent)
     for name in ("sizes", "stats", "atoms", "caches"):
         getattr(larger, name)[: len(clusters.sizes)] = getattr(clusters, name)
     return larger
+
+
+@inline
+def has_absent(clusters: Clusters, k: int) -> bool:
+    """Tell whether a cluster holds absent rows."""
+    return len(clusters.absent) > 0 and clusters.absent[k, 0] > 0
 
 
 @kernel
@@ -73,6 +93,9 @@ def recount(model: Any, clusters: Clusters) -> None:
     for k in range(count):
         clusters.sizes[k] = ends[k] = 0
         la.fill(clusters.stats[k], 0.0)
+        if has_absent(clusters, k):
+            clusters.sizes[k] = clusters.absent[k, 0]
+            la.copy(clusters.absent[k, 1:], clusters.stats[k])
     for start in range(0, len(clusters.labels), WINDOW):
         labels, begin = clusters.labels[start : start + WINDOW], 0
         for t in range(len(labels)):
@@ -116,3 +139,6 @@ def close_cluster(clusters: Clusters, k: int) -> None:
         clusters.sizes[k] = clusters.sizes[last]
         la.copy(clusters.stats[last], clusters.stats[k])
         la.copy(clusters.caches[last], clusters.caches[k])
+        if has_absent(clusters, last):
+            la.copy(clusters.absent[last], clusters.absent[k])
+            la.fill(clusters.absent[last], 0.0)

@@ -13,7 +13,7 @@ from ...numerics._special import log_rising
 from ...numerics._types import Array, Rng
 from ...priors._state import PriorState, discount_of
 from ...priors.exchangeable._kernels import log_new_weight
-from ._clusters import Clusters, close_cluster, open_cluster, relabel
+from ._clusters import Clusters, close_cluster, has_absent, open_cluster, relabel
 
 # Most merges are refused before any row is touched, so many can be tried for each split.
 SPLIT_SHARE = 0.125
@@ -185,6 +185,8 @@ def _try_split(
     k = draw_index(rng, count)
     if clusters.sizes[k] < 2 or log_new == -np.inf or rng.random() * clusters.sizes[k] > reach:
         return
+    if has_absent(clusters, k):
+        return
     size = shuffle_members(rng, clusters, k, k)
     log_chance, moved = _allocate(rng, model, clusters, size, discount, -1, -np.inf)
     sizes = (size - moved, moved)
@@ -206,7 +208,11 @@ def _try_merge(
         return
     a = draw_index(rng, count)
     b = (a + 1 + draw_index(rng, count - 1)) % count
-    if rng.random() * (sizes[a] + sizes[b]) > reach:
+    if (
+        rng.random() * (sizes[a] + sizes[b]) > reach
+        or has_absent(clusters, a)
+        or has_absent(clusters, b)
+    ):
         return
     odds = log_common + log_pick_odds(count - 1, sizes[a], sizes[b])
     odds -= _joint_score(model, discount, clusters, stats[a], stats[b], sizes[a] + sizes[b])
@@ -245,8 +251,9 @@ def split_merge(
     cost. The reverse attempt has the same m, so this cancels from the Hastings ratio. With fewer
     than ``moves.many`` clusters, some attempts are skipped, which does not cancel. The proposals
     are Dahl's (2003), and the target is Zhou (2013), equation 17, or any Gibbs-type EPPF.
+    Clusters with absent rows take no part.
     """
-    n, discount, many = len(clusters.labels), discount_of(prior), moves.many
+    n, discount, many = clusters.n, discount_of(prior), moves.many
     count, active, log_new, log_common = 0, 1.0, 0.0, 0.0
     for step in range(start, moves.split_merge):
         if clusters.used[0] == len(clusters.sizes):

@@ -2,7 +2,8 @@
 
 Pin one uniformly chosen member of each cluster. A cluster's weight in the posterior is then
 Gamma(n - discount) / n, the integral of r^(n - discount - 1) exp(-r) u^(n - 1) over r and u.
-Given r, u and the atoms, the other rows are independent.
+Given r, u and the atoms, the other rows are independent. A cluster with absent rows cannot empty,
+and needs no pin.
 """
 
 import math
@@ -12,11 +13,11 @@ import numpy as np
 
 from ...likelihoods._interface import TILE, log_densities
 from ...numerics import _linalg as la
-from ...numerics._jit import kernel
+from ...numerics._jit import jit, kernel
 from ...numerics._random import draw_index, draw_log_gamma, draw_log_uniform
 from ...numerics._special import exp_negative, log_add, multiply_safely
 from ...numerics._types import Array, Rng
-from ..common._clusters import Clusters
+from ..common._clusters import Clusters, has_absent
 from ..common._records import check_finite
 
 
@@ -49,6 +50,25 @@ def _draw_tile(rng: Rng, table: Array, log_weights: Array, width: int) -> float:
     return log_sum + math.log(product)
 
 
+@jit
+def draw_log_weight(rng: Rng, size: int, discount: float) -> float:
+    """Draw log(r u) for a cluster that has a pin."""
+    return draw_log_gamma(rng, size - discount) + draw_log_uniform(rng) / size
+
+
+@jit
+def draw_all_labels(rng: Rng, model: Any, atoms: Array, log_weights: Array, table: Array) -> Any:
+    """Return a label for every row, and the log of the product of their weighted densities."""
+    labels, total = np.empty(model.rows.n, np.int32), 0.0
+    for start in range(0, len(labels), TILE):
+        width = min(TILE, len(labels) - start)
+        log_densities(model.rows, atoms, start, start + width, table)
+        total += _draw_tile(rng, table, log_weights, width)
+        for t in range(width):
+            labels[start + t] = int(table[-1, t])
+    return labels, total
+
+
 @kernel
 def reassign_rows(rng: Rng, model: Any, discount: float, clusters: Clusters) -> float:
     """Redraw the labels, leaving sizes and stats stale; return the log likelihood.
@@ -59,8 +79,11 @@ def reassign_rows(rng: Rng, model: Any, discount: float, clusters: Clusters) -> 
     log_weights, log_total = clusters.weights[:count], -np.inf
     for k in range(count):
         size = clusters.sizes[k]
-        pins[k] = draw_index(rng, size)
-        log_weights[k] = draw_log_gamma(rng, size - discount) + draw_log_uniform(rng) / size
+        if has_absent(clusters, k):
+            pins[k], log_weights[k] = -1, draw_log_gamma(rng, size - discount)
+        else:
+            pins[k] = draw_index(rng, size)
+            log_weights[k] = draw_log_weight(rng, size, discount)
         log_total = log_add(log_total, log_weights[k])
     log_likelihood, choice = -len(labels) * log_total, clusters.table[-1]
     for start in range(0, len(labels), TILE):

@@ -22,7 +22,8 @@ class ExchangeableChain(MixtureChain):
         self, likelihood: Likelihood, prior: ExchangeablePrior, data: Data, limit: int, rng: Rng
     ) -> None:
         super().__init__(likelihood, data, limit, rng)
-        self.prior, self.prior_state, self._learned = prior, prior._start(self.n), prior._learned()
+        self.prior, self._learned = prior, prior._learned()
+        self.prior_state = prior._start(max(self.n, 1))
         self.moves = default_moves(self.n, likelihood._n_parameters())
 
     def start(self, labels: Array, shared: Array | None = None) -> None:
@@ -34,17 +35,32 @@ class ExchangeableChain(MixtureChain):
         n_sweeps = BURN_IN if shared is None else 2
         self._run(n_sweeps, False, ExchangeableMoves(0, 0, False), has_atoms=False)
 
+    def take_up(self, labels: Array, absent: Array, n_sweeps: int) -> tuple[Array, Array]:
+        """Begin at these very labels, and each cluster's tally of absent rows. Draw the rest."""
+        self.clusters = make_clusters(self.model, labels, self.limit, absent=absent)
+        return self._run(n_sweeps, False, ExchangeableMoves(0, 0, False), has_atoms=False)
+
+    def tallies(self) -> Array:
+        """Return each cluster's size and stat, as they were before the last sweep's last move."""
+        return np.column_stack([self.clusters.sizes, self.clusters.stats])[: self.clusters.used[0]]
+
     def save(self) -> dict[str, Any]:
+        absent, count = self.clusters.absent, self.clusters.used[0]
+        weights = self._mean_weights(self.clusters.labels, count)
         return {
-            "labels": self.clusters.labels.astype(np.min_scalar_type(self.clusters.used[0])),
-            "atoms": self.clusters.atoms[: self.clusters.used[0]].copy(),
+            "absent": absent[:count].copy() if len(absent) else None,
+            "tallies": self.tallies() * weights[:, None],
+            "labels": self.clusters.labels.astype(np.min_scalar_type(count)),
+            "atoms": self.clusters.atoms[:count].copy(),
             "shared": self.model.shared.copy(),
             "prior": np.array([self.prior_state.values, self.prior_state.free]),
             "rng": self.rng.bit_generator.state,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.clusters = make_clusters(self.model, saved["labels"], self.limit)
+        self.clusters = make_clusters(
+            self.model, saved["labels"], self.limit, 0, saved.get("absent")
+        )
         self.clusters.atoms[: len(saved["atoms"])] = saved["atoms"]
         self.model.shared[:] = saved["shared"]
         self.prior_state.values[:], self.prior_state.free[:] = saved["prior"]

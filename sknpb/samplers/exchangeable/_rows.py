@@ -83,7 +83,7 @@ def gibbs_rows(
     Rows are scored in batches, and after each move again under the two clusters that changed.
     """
     n, discount, width = len(clusters.labels), discount_of(prior), batch_size(model)
-    if n == 1:
+    if clusters.n == 1:
         return stop
     sizes, weights, table = clusters.sizes, clusters.weights, clusters.batch_table
     log_joins = clusters.scores  # each cluster's weight for a row that is not in it
@@ -106,7 +106,7 @@ def gibbs_rows(
             alone = sizes[old] == 1
             if others != count - alone:
                 others = count - alone
-                log_new = log_new_weight(prior, n, others, clusters.limit)
+                log_new = log_new_weight(prior, clusters.n, others, clusters.limit)
             # For a row that is alone, a new cluster is its own.
             fresh = log_new + table[-1, t]
             stay = fresh if alone else math.log(sizes[old] - 1 - discount) + table[old, t]

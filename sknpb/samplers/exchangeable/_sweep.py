@@ -66,7 +66,7 @@ def run_sweeps(
         if progress.step < moves.split_merge:
             return False
         count, record = clusters.used[0], trace[progress.sweep]
-        update_prior(rng, prior, clusters.sizes[:count], len(clusters.labels))
+        update_prior(rng, prior, clusters.sizes[:count], clusters.n)
         update_parameters(model, rng, clusters.stats[:count], clusters.atoms[:count])
         if moves.blocked:
             record[LOG_LIKELIHOOD] = reassign_rows(rng, model, discount_of(prior), clusters)

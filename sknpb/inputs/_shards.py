@@ -1,0 +1,172 @@
+"""Tables that are read a part at a time: Dask collections, and large memory-mapped arrays."""
+
+import functools
+import math
+import os
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+
+# A row's number is its shard's times this, plus its place in the shard.
+SHARD_STRIDE = 2**40
+# A shard is read in blocks of so many cells, whose copies stay in the processor's cache.
+_BLOCK_CELLS, _LEAST_BLOCK_ROWS, _MAPPED_BLOCKS = 2**19, 2048, 16
+_FAN_IN = 8
+# A fit in memory takes about so many times the table's size.
+_COPIES = 4
+
+# From a block, the number of its first row, and an argument, to a result.
+Reader = Callable[[Any, int, Any], Any]
+# From such results and the argument, to one more of them.
+Adder = Callable[[Sequence[Any], Any], Any]
+
+
+def pick(table: Any, rows: Any) -> Any:
+    """Select rows of an array or of a pandas frame."""
+    return getattr(table, "iloc", table)[rows]
+
+
+def _block_rows(table: Any) -> int:
+    return max(_BLOCK_CELLS // max(table.shape[1], 1), _LEAST_BLOCK_ROWS)
+
+
+def _read_blocks(read: Reader, table: Any, number: int, argument: Any) -> Iterator[Any]:
+    table = np.asarray(table) if isinstance(table, np.memmap) else table
+    for start in range(0, table.shape[0], step := _block_rows(table)):
+        try:
+            yield read(
+                pick(table, slice(start, start + step)), number * SHARD_STRIDE + start, argument
+            )
+        except ValueError as error:
+            raise ValueError(
+                f"In shard {number} of X, from its row {start:,} on: {error}"
+            ) from error
+
+
+def _add(add: Adder, argument: Any, *results: Any) -> Any:
+    """None stands for the result of no rows."""
+    found = [result for result in results if result is not None]
+    return add(found, argument) if len(found) > 1 else (*found, None)[0]
+
+
+def _reduce_shard(read: Reader, add: Adder, table: Any, number: int, argument: Any) -> Any:
+    results = _read_blocks(read, table, number, argument)
+    return functools.reduce(functools.partial(_add, add, argument), results, None)
+
+
+def _map_shard(read: Reader, table: Any, number: int, argument: Any, empty: Any) -> Any:
+    return np.concatenate([empty, *_read_blocks(read, table, number, argument)])
+
+
+class Shards(ABC):
+    """The parts of a table, in order."""
+
+    like: Any  # a table of no rows
+    parts: list[Any]
+
+    @abstractmethod
+    def reduce(self, read: Reader, add: Adder, argument: Any) -> Any:
+        """Make a pass. Results are added in a fixed order, so that they always round alike."""
+
+    @abstractmethod
+    def map(self, read: Reader, argument: Any, empty: Any, sizes: Any = None) -> Any:
+        """Join arrays that have a line for each row. `empty` is that of no rows.
+
+        `sizes` are those of the shards, if a pass has found them.
+        """
+
+
+class _DaskShards(Shards):
+    def __init__(self, X: Any, n_jobs: int | None) -> None:
+        if X.ndim != 2:
+            raise ValueError(
+                f"X must have rows and columns, but has {X.ndim} dimension(s). For one column, "
+                "pass X[:, None] or X.to_frame()."
+            )
+        self.like, self.n_jobs = X._meta, n_jobs
+        if hasattr(X, "rechunk"):
+            if math.isnan(X.shape[1]):
+                raise ValueError("X has an unknown width. Call X.compute_chunk_sizes() first.")
+            self.like = np.empty((0, X.shape[1]), X.dtype)
+            X = X if X.numblocks[1] == 1 else X.rechunk({1: -1})
+            self.parts, self.sizes = list(X.to_delayed().ravel()), X.chunks[0]
+        else:
+            self.parts, self.sizes = X.to_delayed(), [math.nan] * X.npartitions
+
+    def reduce(self, read: Reader, add: Adder, argument: Any) -> Any:
+        import dask
+
+        argument = dask.delayed(argument, traverse=False)  # so that the graph holds it once
+        first = dask.delayed(functools.partial(_reduce_shard, read, add), name="sknpb-read")
+        later = dask.delayed(functools.partial(_add, add), name="sknpb-add")
+        level = [first(part, j, argument) for j, part in enumerate(self.parts)]
+        while len(level) > 1:
+            level = [
+                later(argument, *level[j : j + _FAN_IN]) for j in range(0, len(level), _FAN_IN)
+            ]
+        return level[0].compute(**{"num_workers": self.n_jobs} if (self.n_jobs or 0) > 0 else {})
+
+    def map(self, read: Reader, argument: Any, empty: Any, sizes: Any = None) -> Any:
+        import dask.array
+
+        argument = dask.delayed(argument, traverse=False)
+        task = dask.delayed(functools.partial(_map_shard, read, empty=empty), name="sknpb-predict")
+        pairs = enumerate(zip(self.parts, self.sizes if sizes is None else sizes, strict=True))
+        return dask.array.concatenate(
+            [
+                dask.array.from_delayed(task(part, j, argument), (n, *empty.shape[1:]), meta=empty)
+                for j, (part, n) in pairs
+            ]
+        )
+
+
+class _MappedShards(Shards):
+    def __init__(self, X: Any, n_jobs: int | None) -> None:
+        step = _MAPPED_BLOCKS * _block_rows(X)
+        self.like, self.parts = X[:0], [X[j : j + step] for j in range(0, len(X), step)]
+        self.n_jobs = n_jobs
+
+    def _each(self, task: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
+        n_jobs = self.n_jobs or get_active_backend()[1]
+        threads = Parallel(n_jobs, require="sharedmem", return_as="generator")
+        return threads(delayed(task)(part, j, *arguments) for j, part in enumerate(self.parts))
+
+    def reduce(self, read: Reader, add: Adder, argument: Any) -> Any:
+        results = self._each(functools.partial(_reduce_shard, read, add), argument)
+        return functools.reduce(functools.partial(_add, add, argument), results)
+
+    def map(self, read: Reader, argument: Any, empty: Any, sizes: Any = None) -> Any:
+        shape = sum(map(len, self.parts)), *empty.shape[1:]
+        out, step = np.empty(shape, empty.dtype), len(self.parts[0])
+        for j, part in enumerate(self._each(functools.partial(_map_shard, read), argument, empty)):
+            out[j * step : j * step + len(part)] = part
+        return out
+
+
+def _memory() -> float:
+    """Return the bytes that this process may have: the machine's, its container's or its own."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        path = Path("/sys/fs/cgroup", name)
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    if hasattr(psutil, "RLIMIT_DATA"):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_DATA)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def as_shards(X: Any, n_jobs: int | None) -> Shards | None:
+    """Return the shards of X, or None if it can be read whole."""
+    if (dask := sys.modules.get("dask")) and dask.is_dask_collection(X) and hasattr(X, "_meta"):
+        return _DaskShards(X, n_jobs)
+    if isinstance(X, np.memmap) and X.ndim == 2 and _COPIES * X.nbytes > _memory():
+        return _MappedShards(X, n_jobs)
+    return None

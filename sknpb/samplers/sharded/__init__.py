@@ -1,0 +1,1 @@
+"""The sampler for exchangeable mixtures whose rows lie in shards."""

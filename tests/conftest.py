@@ -78,3 +78,13 @@ def figures():
     plt.switch_backend("agg")
     yield
     plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    place = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster, Client(cluster) as c:
+        yield c

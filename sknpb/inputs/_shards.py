@@ -15,8 +15,8 @@ from joblib.parallel import get_active_backend
 
 # A row's number is its shard's times this, plus its place in the shard.
 SHARD_STRIDE = 2**40
-# A shard is read in blocks of so many cells, whose copies stay in the processor's cache.
-_BLOCK_CELLS, _LEAST_BLOCK_ROWS, _MAPPED_BLOCKS = 2**19, 2048, 16
+# A shard is read in blocks of so many cells, so that their copies take little memory.
+_BLOCK_CELLS, _LEAST_BLOCK_ROWS, _MAPPED_BLOCKS = 2**20, 2048, 8
 _FAN_IN = 8
 # A fit in memory takes about so many times the table's size.
 _COPIES = 4

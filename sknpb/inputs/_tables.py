@@ -88,8 +88,15 @@ def _numeric_column(column: Array, title: str) -> Array:
     return column if column.dtype.kind in "biufc" else column.astype(object)
 
 
+def _floats_as_array(table: Any) -> Any:
+    """Return the cells of a pandas frame of floats, which mostly needs no copy."""
+    floats = hasattr(table, "iloc") and table.ndim == 2 and set(table.dtypes) == {np.dtype(float)}
+    return table.to_numpy() if floats else table
+
+
 def as_numbers(estimator: BaseEstimator, table: Any, name: str, titles: list[Any]) -> Array:
     """Return floats, with NaN in the gaps. Errors call the columns by their `titles`, if any."""
+    table = _floats_as_array(table)
     plain = type(table) is np.ndarray and table.dtype == np.float64 and table.ndim == 2
     if plain and table.size and not np.isinf(table).any():
         return table  # for a few rows, the full check would take longer than predicting them
@@ -149,7 +156,7 @@ def _numbers_or_text(column: Array) -> Array:
 
 def as_cells(estimator: BaseEstimator, table: Any, titles: list[Any]) -> Array:
     """Like `as_numbers`, but return objects if some columns hold symbols. Gaps are NaN."""
-    frame = as_frame(table)
+    frame = as_frame(table := _floats_as_array(table))
     given = frame_columns(frame) if frame is not None else table.T
     if not any(column.dtype.kind in "OUST" for column in given):
         return as_numbers(estimator, table, "X", titles)

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from sklearn.model_selection import GridSearchCV
 
 from sknpb import GNBPMixture
@@ -66,13 +66,6 @@ def test_process_workers():
     expected = list(map(draws, NAMES))
     with joblib.parallel_config(backend="loky", n_jobs=2):
         np.testing.assert_equal(list(map(draws, NAMES)), expected)
-
-
-@pytest.fixture(scope="module")
-def client():
-    place = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster, Client(cluster) as c:
-        yield c
 
 
 def on_dask(run):

@@ -104,14 +104,17 @@ class ShardedTarget(ExchangeableTarget):
         atoms, sizes = pilot.summarise(tallies[:, 1:].copy(), predictive=True), tallies[:, 0]
         rows, owners = self.likelihood._rows(strays.data), np.arange(len(atoms))
         joint = mixture_log_density(rows, atoms, sizes / self.n_rows, owners)
-        gains = np.logaddexp(0, joint - strays.keys[:, None]).sum(axis=0) - sizes
-        gains -= (self.likelihood._n_parameters() * np.log1p(sizes) + math.log(self.n_rows)) / 2
-        order = np.argsort(-gains)[: min((gains > 0).sum(), self._room(chain, len(gains)))]
-        return tallies[order]
-
-    def _room(self, chain: ShardedChain, most: int) -> int:
-        count = len(chain.pins)
-        return self.prior._most_clusters(min(count + most, self.limit)) - count
+        prices = (
+            sizes + (self.likelihood._n_parameters() * np.log1p(sizes) + math.log(self.n_rows)) / 2
+        )
+        fits, chosen, count = strays.keys[:, None], list[int](), len(chain.pins)
+        for _ in range(self.prior._most_clusters(min(count + len(sizes), self.limit)) - count):
+            gains = np.logaddexp(0, joint - fits).sum(axis=0) - prices
+            gains[chosen] = 0
+            if not gains[best := int(gains.argmax())] > 0:
+                break
+            fits, chosen = np.logaddexp(fits, joint[:, [best]]), [*chosen, best]
+        return tallies[chosen]
 
     def _search(self, chain: ShardedChain, monitor: Monitor) -> Asking[None]:
         """Add clusters that are too rare for the sample. Births would take long to hit one."""

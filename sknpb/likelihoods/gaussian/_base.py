@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_hyperprior, check_vector, is_auto
+from ...numerics._jit import jit
 from ...numerics._linalg import packed_size, unpack
 from ...numerics._student import student_cdf
 from ...numerics._types import Array, Rng
@@ -16,14 +17,22 @@ from ._scaling import LARGEST
 MOST_DENSE_COLUMNS = 1000
 
 
+@jit
+def _rescale(values: Array, centre: Array, scale: Array) -> bool:
+    """Work in place, in one pass; tell whether any result is too large."""
+    extreme = False
+    for i in range(len(values)):
+        for j in range(len(centre)):
+            value = values[i, j] = (values[i, j] - centre[j]) / scale[j]
+            extreme |= abs(value) > LARGEST
+    return extreme
+
+
 def standardise(likelihood: Likelihood, X: Array, centre: Array, scale: Array) -> Array:
     """Return ``(X - centre) / scale``, unless its squares could overflow."""
-    values = np.subtract(X, centre, order="C")
-    with np.errstate(over="ignore"):
-        values /= scale
-    extreme = (values > LARGEST) | (values < -LARGEST)
-    if extreme.any():
-        row, column = np.argwhere(extreme)[0]
+    values = np.array(X, float, order="C")
+    if _rescale(values, *(np.full(X.shape[1], x, float) for x in (centre, scale))):
+        row, column = np.argwhere(np.abs(values) > LARGEST)[0]
         raise ValueError(
             f"Row {row}, column {likelihood._title(column)} is {X[row, column]:g}, more than "
             f"{LARGEST:g} times the spread of its column. If it stands for a missing value, "

@@ -19,22 +19,38 @@ CHOICES = ("auto", "modes", "components")
 _LEAST_MATCH = 2 / 3
 
 
-def crossing(table: Array, n_draws: int) -> Array:
+def crossing(flow: Array, products: Array, sizes: Array, n_draws: int) -> Array:
     """Say for each pair of groups what share of the rows about their border the draws mix up.
 
-    `table` has a column for each group. The share is of the smaller group or, if that is less, of
-    half a component that lies across the border.
+    It takes the `flows` of a table with a column for each group, and its columns' products and
+    sums. The share is of the smaller group or, if that is less, of half a component that lies
+    across the border.
     """
-    flow, sizes = flows(table), table.sum(axis=0)
-    across = n_draws * (table.T @ table) / np.maximum(flow, 1e-100)
+    across = n_draws * products / np.maximum(flow, 1e-100)
     return flow / np.maximum(np.minimum(np.minimum(sizes, sizes[:, None]), across / 2), 1e-300)
 
 
-def _recurs(table: Array, n_draws: int) -> Array:
-    """Tell for each group of such a table whether nearly every draw has a component to match."""
-    both = table * n_draws
-    either = both.sum(axis=1, keepdims=True) + table.sum(axis=0) - both
-    return (both > _LEAST_MATCH * either).sum(axis=0) >= (1 - LEVEL) * n_draws
+class _Groups:
+    """What a `Pieces.table` says of groups of its columns. Joining two costs little."""
+
+    def __init__(self, table: Array, n_draws: int) -> None:
+        self.table, self.n_draws = table, n_draws
+        self.flow, self.products, self.sizes = flows(table), table.T @ table, table.sum(axis=0)
+
+    def crossing(self, owned: Array) -> Array:
+        flow, products = (owned.T @ x @ owned for x in (self.flow, self.products))
+        np.fill_diagonal(flow, 0.0)
+        return crossing(flow, products, self.sizes @ owned, self.n_draws)
+
+    def recurs(self, pieces: Array) -> bool:
+        """Tell whether nearly every draw has a component to match a group."""
+        both = self.n_draws * self.table[:, pieces].sum(axis=1)
+        either = self._component_sizes + self.sizes[pieces].sum() - both
+        return bool((both > _LEAST_MATCH * either).sum() >= (1 - LEVEL) * self.n_draws)
+
+    @functools.cached_property
+    def _component_sizes(self) -> Array:
+        return self.n_draws * self.table.sum(axis=1)
 
 
 def _deciding_columns(marks: Array, columns: Array) -> Array:
@@ -62,11 +78,18 @@ class _Borders:
         )
         self.pieces, self.sizes, self.by_modes = pieces, pieces.sizes(), choice == "modes"
         self.owners = np.arange(len(self.sizes))
-        self.tables = [(pieces.table(x), len(x)) for x in (evidence.sampled, evidence.likeliest)]
+        self.tables = [
+            _Groups(pieces.table(x), len(x)) for x in (evidence.sampled, evidence.likeliest)
+        ]
         self.sums = np.column_stack(
             [np.bincount(pieces.labels, x * evidence.shares) for x in evidence.points.T]
         )
         self._examine = functools.cache(self._examine_afresh)
+        self._recurs = functools.cache(self._recurs_afresh)
+
+    def _recurs_afresh(self, group: tuple[int, ...]) -> bool:
+        # Components that cannot take a blob's shape slice it alike in every draw.
+        return not self.pieces.evidence.is_rigid and self.tables[1].recurs(np.array(group))
 
     def _examine_afresh(self, *groups: tuple[int, ...], ignored: int) -> tuple[float, bool]:
         sets = [np.flatnonzero(np.isin(self.pieces.labels, group)) for group in groups]
@@ -101,10 +124,7 @@ class _Borders:
         """
         owned = self.owners[:, None] == np.arange(self.owners.max() + 1)
         sizes = self.sizes @ owned
-        mixed, moved = (crossing(table @ owned, n_draws) for table, n_draws in self.tables)
-        recurring = _recurs(self.tables[1][0] @ owned, self.tables[1][1])
-        # Components that cannot take a blob's shape slice it alike in every draw.
-        recurring &= not self.pieces.evidence.is_rigid
+        mixed, moved = (table.crossing(owned.astype(float)) for table in self.tables)
         # Any group can be split by a column of symbols, so one is no evidence of two clusters.
         deciding = _deciding_columns(
             owned.T @ self.sums / sizes[:, None], self.pieces.evidence.columns
@@ -120,7 +140,7 @@ class _Borders:
         # Among many borders some would seem sure by chance. Each has two sides to fail on.
         n_tests = max((sizes >= least_size(sizes)).sum() - 1, 1) / 2
         for a, b in pairs[order].tolist():
-            recurs = recurring[a] and recurring[b]
+            recurs = all(self._recurs(tuple(np.flatnonzero(owned[:, k]).tolist())) for k in (a, b))
             if not self._holds((a, b), moved[a, b], recurs, deciding[a, b], n_tests):
                 self.owners = np.where(self.owners == b, a, self.owners - (self.owners > b))
                 return True

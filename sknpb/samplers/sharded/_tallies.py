@@ -38,7 +38,7 @@ class Request(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The rows with the least keys, in that order."""
+    """The rows with the least keys."""
 
     keys: Array
     data: Data
@@ -91,7 +91,7 @@ def _sample(rng: Rng, likelihood: Likelihood, data: Data, labels: Array, asked: 
     if asked.pair is None:
         mixture = asked.atoms, np.exp(asked.log_weights)
         keys = mixture_log_density(likelihood._rows(data), *mixture)[:, 0]
-        rows = np.argsort(keys, kind="stable")[: asked.n_sampled]
+        rows = np.argpartition(keys, min(asked.n_sampled, len(keys)) - 1)[: asked.n_sampled]
         return _take(data, rows, keys[rows])
     members = np.flatnonzero((labels == asked.pair[0]) | (labels == asked.pair[1]))
     keys = least_keys(rng, len(members), asked.n_sampled)

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -29,6 +30,14 @@ def test_nile(capsys):
         ("1871", "1898"),
         ("1899", "1970"),
     ]
+
+
+@pytest.mark.exhaustive
+def test_cluster():
+    done = subprocess.run(
+        [sys.executable, ROOT / "examples" / "cluster.py"], capture_output=True, check=True
+    )
+    assert done.stdout.split()[-3:] == [b"[0", b"3", b"4]"]
 
 
 @pytest.mark.exhaustive
@@ -129,7 +138,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in titles]
 
 
-SLOW_PAGES = {"probit_sticks.md", "latent_sticks.md", "scaling.md"}
+SLOW_PAGES = {"probit_sticks.md", "latent_sticks.md", "scaling.md", "large_data.md"}
 
 
 @pytest.mark.parametrize(

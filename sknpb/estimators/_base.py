@@ -49,6 +49,7 @@ from ..inputs._tables import fill_gaps
 from ..likelihoods import Mixed
 from ..likelihoods._base import Data, Likelihood
 from ..likelihoods._names import make_likelihood
+from ..likelihoods.mixed._columns import Column
 from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from ..posterior._predictor import Predictor
@@ -235,8 +236,11 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
     def _extend_to(self, values: Array, structure: Structure, target: Any) -> None:
         """Make the fitted attributes describe all the given rows."""
 
+    def _describe_columns(self) -> list[Column]:
+        return describe_columns(modelled_columns(self, self._layout), self._schema)
+
     def _choose_likelihood(self, values: Array, structure: Structure, quiet: bool) -> Likelihood:
-        columns = describe_columns(modelled_columns(self, self._layout), self._schema)
+        columns = self._describe_columns()
         given, exposed = self._make_likelihood(), structure["exposure"] is not None
         return choose_likelihood(given, values, columns, self._real_likelihood, exposed, quiet)
 

@@ -4,6 +4,7 @@ A fit follows from its seeds, so it resumes by being repeated, with each stretch
 back as far as that got.
 """
 
+import contextlib
 import os
 import pickle
 import tempfile
@@ -64,7 +65,8 @@ class Checkpoint:
                 pickle.dump((self.seeds, self._stretches), file)
                 file.flush()
                 os.fsync(handle)
-            os.replace(name, self.path)
+            with contextlib.suppress(FileNotFoundError):  # an equal fit has ended, and tidied up
+                os.replace(name, self.path)
         finally:
             Path(name).unlink(missing_ok=True)
 

@@ -102,15 +102,16 @@ class _DaskShards(Shards):
     def reduce(self, read: Reader, add: Adder, argument: Any) -> Any:
         import dask
 
-        argument = dask.delayed(argument, traverse=False)  # so that the graph holds it once
-        first = dask.delayed(functools.partial(_reduce_shard, read, add), name="sknpb-read")
-        later = dask.delayed(functools.partial(_add, add), name="sknpb-add")
-        level = [first(part, j, argument) for j, part in enumerate(self.parts)]
+        task = functools.partial(_reduce_shard, read, add, argument=argument)
+        first = dask.delayed(task, name="sknpb-read")
+        later = dask.delayed(functools.partial(_add, add, argument), name="sknpb-add")
+        level = [first(part, j) for j, part in enumerate(self.parts)]
         while len(level) > 1:
-            level = [
-                later(argument, *level[j : j + _FAN_IN]) for j in range(0, len(level), _FAN_IN)
-            ]
-        return level[0].compute(**{"num_workers": self.n_jobs} if (self.n_jobs or 0) > 0 else {})
+            level = [later(*level[j : j + _FAN_IN]) for j in range(0, len(level), _FAN_IN)]
+        # Unless loading a shard and reading it are one task, an idle worker would fetch the rows.
+        with dask.config.set({"optimization.fuse.delayed": True}):
+            (result,) = dask.optimize(level[0])
+        return result.compute(**{"num_workers": self.n_jobs} if (self.n_jobs or 0) > 0 else {})
 
     def map(self, read: Reader, argument: Any, empty: Any, sizes: Any = None) -> Any:
         import dask.array

@@ -16,6 +16,7 @@ from ...inputs._shards import SHARD_STRIDE, Shards, as_shards
 from ...inputs._structure import read_rows
 from ...inputs._survey import Survey, take_survey
 from ...likelihoods._base import Data
+from ...likelihoods.mixed._columns import Column
 from ...numerics._types import Array
 from ...posterior import Posterior
 from ...posterior.mixture._consensus import name_tallies
@@ -76,6 +77,13 @@ class ShardedMixture(ExchangeableMixture):
             return super()._rows_to_fit(values, structure)
         self.repeats_ = "independent"
         return values, structure | {"shards": (self._source.sizes(), self._source.survey.checksum)}
+
+    def _describe_columns(self) -> list[Column]:
+        columns = super()._describe_columns()
+        if self._source is None:
+            return columns
+        untied = self._source.survey.untied  # a tie anywhere makes it NaN, and so no identifier
+        return [column._replace(untied_pairs=untied[column.place]) for column in columns]
 
     def _reader(self) -> Any:
         """Return a copy that can encode rows, and is light enough to travel with each pass."""

@@ -14,6 +14,7 @@ from ...inference._convergence import describe_failure
 from ...inference._sampling import RunOptions, sample_posterior
 from ...inference.targets import _stream as stream
 from ...inference.targets._exchangeable import ExchangeableTarget
+from ...inputs._fingerprint import fingerprint
 from ...inputs._shards import as_shards
 from ...likelihoods._base import Data, SparseCounts
 from ...numerics._types import Array
@@ -72,6 +73,13 @@ class StreamingMixture(ShardedMixture):
         self._window = None
         return super()._read_training_rows(X, y, keywords)
 
+    def _spell_model(self) -> str:
+        return fingerprint((self._make_prior(), self.likelihood, self.covariance_type))
+
+    def _summarise(self, target: Any) -> None:
+        super()._summarise(target)
+        self._model_digest = self._spell_model()
+
     def _run_options(self) -> RunOptions:
         check_count(self.window, "window")
         if check_number(self.forgetting, "forgetting", closed=True) >= 1:
@@ -115,7 +123,8 @@ class StreamingMixture(ShardedMixture):
         rng = np.random.default_rng(
             [*options.seeds[0].generate_state(4), getattr(self, "n_iter_", 0)]
         )
-        past = self._window if fitted and self._window else _take(batch, slice(0))
+        past = _take(batch, slice(0))
+        past = _join(self._window, past) if fitted and self._window else past
         kept = rng.random(len(past[0])) >= self.forgetting
         states = [stream.forget(rng, state, kept, self.forgetting) for state in states]
         rows = _join(_take(past, kept), batch)
@@ -140,7 +149,12 @@ class StreamingMixture(ShardedMixture):
                 "This model was saved by sknpb 0.1.0, which kept no statistics for partial_fit. "
                 "Fit it again."
             )
-        if len(states[0]["tallies"]) > (self.n_components or np.inf):
+        if self._model_digest != self._spell_model():
+            raise ValueError(
+                "The prior, the likelihood or covariance_type has changed, but partial_fit can only "
+                "go on with the model that it has. Set them back, or start again from a clone."
+            )
+        if max(len(state["tallies"]) for state in states) > (self.n_components or np.inf):
             raise ValueError(
                 f"The model has more components than n_components={self.n_components}, and "
                 "partial_fit cannot join them. Raise it, or call fit."
@@ -210,8 +224,10 @@ class StreamingMixture(ShardedMixture):
         self.n_iter_, self._fingerprint = n_sweeps + self._draws.n_sweeps, ""
 
     def _keep_window(self, target: ExchangeableTarget, rows: Table) -> None:
+        # A saved model may name no private class.
+        rows = sparse.csr_array(rows[0]) if sparse.issparse(rows[0]) else rows[0], rows[1]
         self._window, draws = rows, self._draws
-        if len(rows[0]) > self.window:
+        if rows[0].shape[0] > self.window:
             kept = stream.choose_window(draws.states, self.window)
             states = [stream.retire_rows(target, state, kept) for state in draws.states]
             self._window, self._draws = _take(rows, kept), draws._replace(states=states)

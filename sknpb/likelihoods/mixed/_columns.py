@@ -29,6 +29,7 @@ class Column(NamedTuple):
     place: int  # in X
     is_integer: bool = False  # by its type in a data frame
     is_category: bool = False
+    untied_pairs: float = 0.0  # of other rows than those given, if none of them tie
 
 
 def assign(given: Any, columns: Sequence[Column]) -> list[tuple[list[int], Any]]:
@@ -102,7 +103,7 @@ def _kind_of(cells: Array, column: Column, alone: bool, has_exposure: bool) -> s
     if len(values) <= min(_FEW_VALUES, n / _ROWS_A_VALUE):
         return "binary" if len(values) == 2 else "symbols"
     untied = column.is_integer and len(values) == n
-    dense = n * n > 2 * _MISSED_TIES * (values[-1] - values[0] + 1)
+    dense = n * n + 2 * column.untied_pairs > 2 * _MISSED_TIES * (values[-1] - values[0] + 1)
     return DROP if untied and dense else "real"
 
 

@@ -18,7 +18,7 @@ from ..clusters._joining import find_clusters
 from ..clusters._pieces import least_size
 from ._predictor import MixturePredictor
 
-_FEW_ROWS = 2000
+_FEW_ROWS, _MOST_SIMULATED_CELLS = 2000, 2**24
 
 
 class Consensus(NamedTuple):
@@ -115,7 +115,9 @@ def simulate_rows(
 
     Return also each row's component, and how many rows it stands for.
     """
-    counts = np.ceil(sizes * evidence.pick_chances(sizes, sizes)).astype(np.int64)
+    counts = sizes * evidence.pick_chances(sizes, sizes)
+    counts *= min(1.0, _MOST_SIMULATED_CELLS / like.values.shape[1] / counts.sum())
+    counts = np.ceil(counts).astype(np.int64)
     labels = np.repeat(np.arange(len(sizes)), counts)
     blank = like.take(rng.integers(len(like.values), size=len(labels)))
     blank = Data(np.full(blank.values.shape, np.nan), blank.exposure)

@@ -116,6 +116,7 @@ def test_sparse_counts():
     for topic in np.repeat(topics, 3, axis=0):
         model.partial_fit(sparse.csr_array(rng.multinomial(20, topic, 200)))
     np.testing.assert_allclose(model.means_, topics, atol=0.02)
+    assert b"sknpb.likelihoods._" not in pickle.dumps(model)
 
 
 def test_a_bad_batch_leaves_the_model_as_it_was():
@@ -132,6 +133,9 @@ def test_a_bad_batch_leaves_the_model_as_it_was():
         with pytest.raises(ValueError, match=message):
             model.partial_fit(bad)
     assert pickle.dumps(model) == before
+    for change in ({"discount": 0.5}, {"covariance_type": "diag"}, {"n_components": 1}):
+        with pytest.raises(ValueError, match="partial_fit can"):
+            pickle.loads(before).set_params(**change).partial_fit(frame)
     for name, value in [
         ("window", 0),
         ("forgetting", 1),

@@ -116,6 +116,17 @@ def test_tails_and_dispersions_are_fixed_from_the_sample():
     np.testing.assert_allclose(model.means_[:, 0], [10, 400], rtol=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [400, 40_000])
+def test_identifiers_are_left_out_as_in_memory(n):
+    X = blobs((n // 2, n // 2))[0]
+    ages = np.random.default_rng(1).integers(10**6, size=n)
+    frame = pd.DataFrame({"x": X[:, 0], "id": range(n), "name": [f"n{j}" for j in range(n)]})
+    with pytest.warns(UserWarning, match=r"\['id', 'name'\] are left out"):
+        model = GNBPMixture(**QUICK).fit(dd.from_pandas(frame.assign(age=ages), npartitions=3))
+    assert list(model.likelihood_.columns) == [("x", "age"), ("id", "name")]
+
+
 def test_schedulers_warm_starts_and_checkpoints_give_the_same_draws(tmp_path, monkeypatch):
     shards, write = da.from_array(blobs()[0], chunks=(2500, 2)), Checkpoint.write
     expected = GNBPMixture(**QUICK).fit(shards).posterior_.trace

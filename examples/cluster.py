@@ -1,0 +1,38 @@
+"""Fit a mixture to Parquet files on a local Dask cluster, and then keep it up to date.
+
+Run: python examples/cluster.py
+It needs the `dask` extra. The rows are simulated, and one cluster has 1 in 20,000 of them.
+"""
+
+import tempfile
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from distributed import Client, LocalCluster
+
+from sknpb import GNBPMixture
+
+CENTRES, SHARES = np.array([[0, 0], [8, 0], [4, 7], [30, 30]]), [0.5, 0.3, 0.19995, 0.00005]
+
+
+def simulate(seed: int, n: int = 100_000) -> pd.DataFrame:
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(rng.normal(rng.choice(CENTRES, n, p=SHARES)), columns=["x", "y"])
+
+
+if __name__ == "__main__":  # the workers import this file
+    # For several machines, connect to their scheduler with Client(ADDRESS).
+    place = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, **place)
+    with cluster, Client(cluster), tempfile.TemporaryDirectory() as folder:
+        for part in range(6):
+            simulate(part).to_parquet(f"{folder}/{part}.parquet")
+        model = GNBPMixture(random_state=0, verbose=True).fit(dd.read_parquet(folder))
+        sizes = da.bincount(model.labels_).compute()  # the labels are lazy
+    print(pd.DataFrame(model.means_, columns=model.mean_names_).assign(rows=sizes).round(2))
+
+    # The model needs no cluster from here on. A batch of a new kind gets a new number.
+    model.partial_fit(simulate(6, 2000) * 0.1 - 20)
+    print(model.predict(pd.DataFrame({"x": [0, 30, -20], "y": [0, 30, -20]})))

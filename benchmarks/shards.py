@@ -138,19 +138,18 @@ def peers(paths: list[Path]) -> Iterator[Line]:
     """Both are told the number of clusters."""
     from dask_ml.cluster import KMeans
 
-    def subsample() -> GaussianMixture:
+    def mixture() -> GaussianMixture:
         rows = X.sample(frac=SUBSAMPLE / (len(paths) * FILE_ROWS), random_state=0).compute()
         return GaussianMixture(COMMON + 1, n_init=3, random_state=0).fit(rows)
 
     with workers(2):
         X = dd.read_parquet(paths)
-        seconds, model = timed(subsample)
+        seconds, model = timed(mixture)
         yield judge(f"GaussianMixture, {SUBSAMPLE:,} rows", seconds, model.predict, model.score)
-        rows = X.to_dask_array(lengths=[FILE_ROWS] * len(paths))
-        seconds, model = timed(
-            KMeans(COMMON + 1, random_state=0, init_max_iter=5, max_iter=20).fit, rows
-        )
-        yield judge("dask-ml's KMeans", seconds, lambda x: model.predict(x.to_numpy()))
+        # Its own start, k-means||, overruns the workers' memory.
+        means = KMeans(COMMON + 1, init=model.means_, max_iter=10)
+        seconds, _ = timed(means.fit, X.to_dask_array(lengths=[FILE_ROWS] * len(paths)))
+        yield judge("dask-ml's KMeans", seconds, lambda x: means.predict(x.to_numpy()))
 
 
 def main() -> None:

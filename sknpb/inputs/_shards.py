@@ -98,6 +98,10 @@ class _DaskShards(Shards):
             self.parts, self.sizes = list(X.to_delayed().ravel()), X.chunks[0]
         else:
             self.parts, self.sizes = X.to_delayed(), [math.nan] * X.npartitions
+        # Unless loading a shard and reading it are one task, an idle worker would fetch the rows.
+        # Persisted shards need no loading, and Dask fails on trying to fuse them.
+        distributed = sys.modules.get("distributed")
+        self._fuses = not (distributed and distributed.futures_of(self.parts[:1]))
 
     def reduce(self, read: Reader, add: Adder, argument: Any) -> Any:
         import dask
@@ -108,8 +112,7 @@ class _DaskShards(Shards):
         level = [first(part, j) for j, part in enumerate(self.parts)]
         while len(level) > 1:
             level = [later(*level[j : j + _FAN_IN]) for j in range(0, len(level), _FAN_IN)]
-        # Unless loading a shard and reading it are one task, an idle worker would fetch the rows.
-        with dask.config.set({"optimization.fuse.delayed": True}):
+        with dask.config.set({"optimization.fuse.delayed": self._fuses}):
             (result,) = dask.optimize(level[0])
         return result.compute(**{"num_workers": self.n_jobs} if (self.n_jobs or 0) > 0 else {})
 

@@ -7,6 +7,7 @@ import time
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pytest
 from distributed import get_worker
@@ -83,3 +84,18 @@ def test_an_interrupt_frees_the_workers(client, monkeypatch, tmp_path):
         assert time.monotonic() < deadline, caught
         time.sleep(0.05)
     assert not hasattr(model, "posterior_")
+
+
+@pytest.mark.parametrize("persisted", [False, True])
+def test_frames_send_far_less_than_their_rows(client, persisted, tmp_path):
+    def sent():
+        return sum(
+            client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values()
+        )
+
+    X = da.random.default_rng(0).normal(size=(1_200_000, 2), chunks=(200_000, 2))
+    dd.from_dask_array(X, columns=["x", "y"]).to_parquet(tmp_path)
+    frame = dd.read_parquet(tmp_path)
+    frame, before = frame.persist() if persisted else frame, sent()
+    model = GNBPMixture(**QUICK).fit(frame)
+    assert model.n_clusters_ == 1 and 0 < sent() - before < X.nbytes

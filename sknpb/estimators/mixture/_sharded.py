@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -54,6 +54,15 @@ def _refuse_keywords(keywords: Structure) -> None:
 
 class ShardedMixture(ExchangeableMixture):
     """With X in shards, it is bound on a survey's rows, and then sampled on all."""
+
+    _notes: ClassVar = ExchangeableMixture._notes | {
+        "fit": "X may be a Dask array or frame, or a memory-mapped array that is too large for "
+        "memory. Every sweep then reads it a shard at a time, and with Dask `labels_` is lazy.",
+        **dict.fromkeys(
+            ("predict", "predict_proba", "score_samples"),
+            "For a Dask array or frame, the result is a lazy Dask array.",
+        ),
+    }
 
     _source: _Source | None = None
 

@@ -151,8 +151,8 @@ class StreamingMixture(ShardedMixture):
             )
         if self._model_digest != self._spell_model():
             raise ValueError(
-                "The prior, the likelihood or covariance_type has changed, but partial_fit can only "
-                "go on with the model that it has. Set them back, or start again from a clone."
+                "The prior, the likelihood or covariance_type has changed, but partial_fit can "
+                "only go on with the model that it has. Set them back, or start from a clone."
             )
         if max(len(state["tallies"]) for state in states) > (self.n_components or np.inf):
             raise ValueError(

@@ -24,8 +24,7 @@ from ._units import Units
 T = TypeVar("T")
 Asking = Generator[Request, Tally, T]
 _NO_ROWS = np.zeros(0, np.int64)
-# A deal costs a pass, so if the sample shows no two parts, it goes ahead with only this chance.
-_DOUBTFUL, _LEAST_PART = 0.02, 0.05
+_LEAST_PART = 0.05
 
 
 class ShardedMoves(NamedTuple):
@@ -35,7 +34,7 @@ class ShardedMoves(NamedTuple):
     split_merge: bool = True
     launch_rows: int = 256
     launch_sweeps: int = 4
-    doubtful: float = _DOUBTFUL
+    doubtful: float = 0.02  # the chance of spending a pass on a split that the sample does not show
 
 
 class ShardedChain(ExchangeableChain):

@@ -22,6 +22,7 @@ from sknpb.likelihoods._base import SparseCounts
 from sknpb.samplers.common._clusters import make_clusters
 from sknpb.samplers.exchangeable._chain import ExchangeableChain
 from sknpb.samplers.exchangeable._sweep import ExchangeableMoves
+from sknpb.samplers.sharded._tallies import tally_rows
 from tests.harness import enumeration as exact
 from tests.harness import usually
 
@@ -335,3 +336,21 @@ def test_running_out_of_room_does_not_change_the_chain():
         draws.append(chain.advance(5, True)[1])
     assert draws[0].max() > 80
     np.testing.assert_array_equal(*draws)
+
+
+@pytest.mark.parametrize("moves", [MOVES["gibbs"], ExchangeableMoves(0, 64, True, reach=3.0)])
+def test_moves_given_the_clusters_of_absent_rows(moves):
+    """Rows 0 and 1 are known only by their tallies, and are apart."""
+    prior, weight = PRIORS["positive"]
+    whole = make_chain(LOCATION, "spherical", X, None, prior)
+    absent = tally_rows(whole.rng, whole.model, np.array([2, 3, 4, 4, 4, 4]), 5)[0][:4]
+    present = LOCATION._encode(X[2:], None)
+    chain = ExchangeableChain(LOCATION, prior, present, N, np.random.default_rng(0))
+    chain.take_up(np.array([0, 1, 2, 3]), absent, 1)
+    chain.moves = moves
+    chain.advance(2000)  # by then both have moved to the first places, and they stay there
+    places = [np.argmax((chain.clusters.absent == tally).all(axis=1)) for tally in absent[2:]]
+    assert sorted(places) == [0, 1]
+    labels = chain.advance(400_000, True)[1]
+    chances = exact.posterior(N, weight, LOCATION_EVIDENCE) * exact.partitions(N)[:, 1]
+    exact.assert_matches(np.c_[np.tile(places, (len(labels), 1)), labels], chances / chances.sum())

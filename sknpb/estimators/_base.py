@@ -3,6 +3,7 @@
 import copy
 import numbers
 import os
+import sys
 import warnings
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -203,12 +204,11 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
     def _name_checkpoint(self, options: RunOptions, earlier: Draws | None, guess: Any) -> str:
         """Name the file by all that decides the draws, so that no other fit takes it up."""
-        from .. import __version__
-
+        version = sys.modules["sknpb"].__version__
         seed = self.random_state if isinstance(self.random_state, numbers.Integral) else None
         lengths = options.n_warmup, options.n_draws, options.max_draws, options.goal, options.thin
         start = guess, earlier and (earlier.keys, earlier.n_sweeps)
-        digest = fingerprint((__version__, self._fingerprint, seed, lengths, start))
+        digest = fingerprint((version, self._fingerprint, seed, lengths, start))
         return f"{type(self).__name__}-{digest[:20]}.checkpoint"
 
     def _make_likelihood(self) -> Likelihood | None:

@@ -19,18 +19,7 @@ CHOICES = ("auto", "modes", "components")
 _LEAST_MATCH = 2 / 3
 
 
-def crossing(flow: Array, products: Array, sizes: Array, n_draws: int) -> Array:
-    """Say for each pair of groups what share of the rows about their border the draws mix up.
-
-    It takes the `flows` of a table with a column for each group, and its columns' products and
-    sums. The share is of the smaller group or, if that is less, of half a component that lies
-    across the border.
-    """
-    across = n_draws * products / np.maximum(flow, 1e-100)
-    return flow / np.maximum(np.minimum(np.minimum(sizes, sizes[:, None]), across / 2), 1e-300)
-
-
-class _Groups:
+class Overlaps:
     """What a `Pieces.table` says of groups of its columns. Joining two costs little."""
 
     def __init__(self, table: Array, n_draws: int) -> None:
@@ -38,9 +27,15 @@ class _Groups:
         self.flow, self.products, self.sizes = flows(table), table.T @ table, table.sum(axis=0)
 
     def crossing(self, owned: Array) -> Array:
+        """Say for each pair of groups what share of the rows about their border the draws mix up.
+
+        `owned` marks each group's pieces in a column. The share is of the smaller group or, if that
+        is less, of half a component that lies across the border.
+        """
         flow, products = (owned.T @ x @ owned for x in (self.flow, self.products))
         np.fill_diagonal(flow, 0.0)
-        return crossing(flow, products, self.sizes @ owned, self.n_draws)
+        sizes, across = self.sizes @ owned, self.n_draws * products / np.maximum(flow, 1e-100)
+        return flow / np.maximum(np.minimum(np.minimum(sizes, sizes[:, None]), across / 2), 1e-300)
 
     def recurs(self, pieces: Array) -> bool:
         """Tell whether nearly every draw has a component to match a group."""
@@ -79,7 +74,7 @@ class _Borders:
         self.pieces, self.sizes, self.by_modes = pieces, pieces.sizes(), choice == "modes"
         self.owners = np.arange(len(self.sizes))
         self.tables = [
-            _Groups(pieces.table(x), len(x)) for x in (evidence.sampled, evidence.likeliest)
+            Overlaps(pieces.table(x), len(x)) for x in (evidence.sampled, evidence.likeliest)
         ]
         self.sums = np.column_stack(
             [np.bincount(pieces.labels, x * evidence.shares) for x in evidence.points.T]

@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from sknpb.posterior.clusters import _evidence, _peaks, _valleys
-from sknpb.posterior.clusters._joining import crossing, find_clusters
+from sknpb.posterior.clusters._joining import Overlaps, find_clusters
 from sknpb.posterior.clusters._pieces import Evidence, least_size
 
 
@@ -135,8 +135,10 @@ def test_rows_like_no_others_are_a_cluster_only_when_they_are_the_most():
 
 def test_crossing_is_the_share_of_rows_whose_fellow_is_across():
     # One draw, with components of 90 + 10 and 10 + 90 rows.
-    assert crossing(np.array([[90.0, 10], [10, 90]]), 1)[0, 1] == pytest.approx(18 / 50)
-    assert crossing(np.diag([100.0, 100]), 1)[0, 1] == 0
+    whole, cut = np.array([[90.0, 10], [10, 90]]), np.array([[60.0, 30, 10], [0, 10, 90]])
+    assert Overlaps(whole, 1).crossing(np.eye(2))[0, 1] == pytest.approx(18 / 50)
+    assert Overlaps(cut, 1).crossing(np.eye(2)[[0, 0, 1]])[0, 1] == pytest.approx(18 / 50)
+    assert Overlaps(np.diag([100.0, 100]), 1).crossing(np.eye(2))[0, 1] == 0
 
 
 def test_least_size():

@@ -338,9 +338,12 @@ def test_running_out_of_room_does_not_change_the_chain():
     np.testing.assert_array_equal(*draws)
 
 
-@pytest.mark.parametrize("moves", [MOVES["gibbs"], ExchangeableMoves(0, 64, True, reach=3.0)])
+@pytest.mark.parametrize("moves", [MOVES["gibbs"], ExchangeableMoves(1, 64, True, reach=3.0)])
 def test_moves_given_the_clusters_of_absent_rows(moves):
-    """Rows 0 and 1 are known only by their tallies, and are apart."""
+    """Rows 0 and 1 are known only by their tallies, and are apart.
+
+    Only a Gibbs step can close the last cluster that has no absent rows, so both cases make one.
+    """
     prior, weight = PRIORS["positive"]
     whole = make_chain(LOCATION, "spherical", X, None, prior)
     absent = tally_rows(whole.rng, whole.model, np.array([2, 3, 4, 4, 4, 4]), 5)[0][:4]

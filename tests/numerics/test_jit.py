@@ -118,6 +118,7 @@ print(len(compiled.buffer), *sorted({x.__module__ for x in entries if x.signatur
     assert run.stdout.split() == [
         "0",
         "sknpb.likelihoods._mixture",
+        "sknpb.likelihoods.gaussian._base",
         "sknpb.posterior._partition",
         "sknpb.samplers.common._atoms",
         "sknpb.samplers.exchangeable._sweep",

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_count, check_jobs, check_number, is_auto, seed_sequence, warn
-from ..inference._chains import on_threads
+from ..numerics._threads import on_threads
 from ..numerics._types import Array, Seed
 from ..priors import BetaGOS
 from . import _rules as rules

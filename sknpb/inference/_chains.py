@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
+from joblib import delayed
 
+from ..numerics._threads import on_threads
 from ..numerics._types import Array, Rng
 
 _BATCH_SECONDS = 0.1
@@ -168,11 +168,6 @@ def _run_chain(make_chain: Maker, plan: Plan, key: int, monitor: Monitor) -> Run
     while room := ledger.room():
         ledger.add(*pacer.step(room, True)[1:])
     return ledger.close()
-
-
-def on_threads(n_jobs: int | None) -> Parallel:
-    """Prefer threads. Told only that, joblib would drop the `n_jobs` of a ``parallel_config``."""
-    return Parallel(n_jobs or get_active_backend()[1], prefer="threads")
 
 
 def run_chains(

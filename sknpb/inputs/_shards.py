@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
+from joblib import delayed
+
+from ..numerics._threads import on_threads
 
 # A row's number is its shard's times this, plus its place in the shard.
 SHARD_STRIDE = 2**40
@@ -137,8 +138,7 @@ class _MappedShards(Shards):
         self.n_jobs = n_jobs
 
     def _each(self, task: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
-        n_jobs = self.n_jobs or get_active_backend()[1]
-        threads = Parallel(n_jobs, require="sharedmem", return_as="generator")
+        threads = on_threads(self.n_jobs, require="sharedmem", return_as="generator")
         return threads(delayed(task)(part, j, *arguments) for j, part in enumerate(self.parts))
 
     def reduce(self, read: Reader, add: Adder, argument: Any) -> Any:

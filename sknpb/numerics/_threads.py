@@ -1,4 +1,7 @@
-"""Holding BLAS to one thread, since their number would change the rounding, and so the draws."""
+"""Running work on threads, and holding BLAS to one.
+
+The number of BLAS's threads would change the rounding, and so the draws.
+"""
 
 import contextlib
 import functools
@@ -6,6 +9,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from joblib import Parallel
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 _controller = functools.cache(ThreadpoolController)
@@ -24,3 +29,8 @@ def one_thread() -> Iterator[None]:
         with _lock:
             if (limit := _holders.pop()) is not None:
                 limit.restore_original_limits()
+
+
+def on_threads(n_jobs: int | None, **options: Any) -> Parallel:
+    """Prefer threads. Told only that, joblib would drop the `n_jobs` of a ``parallel_config``."""
+    return Parallel(n_jobs or get_active_backend()[1], prefer="threads", **options)

@@ -44,11 +44,6 @@ def _join(first: Table, second: Table) -> Table:
     return values, None if first[1] is None else np.append(first[1], second[1])  # type: ignore
 
 
-def _are_whole(states: list[stream.State]) -> bool:
-    """Tell whether no chain holds absent rows."""
-    return not any(x["absent"] is not None and x["absent"].any() for x in states)
-
-
 def _keep_numbers(overlaps: Array) -> Array:
     """Number clusters as the old ones that they share most rows with, or else by what is free."""
     old, new = linear_sum_assignment(overlaps, maximize=True)
@@ -131,7 +126,7 @@ class StreamingMixture(ShardedMixture):
 
         # While every row is at hand, a fit afresh can mend the choices that fewer rows led to.
         n = len(rows[0])
-        if _are_whole(states) and (not fitted or n >= 2 * self._n_bound or n > self.window):
+        if stream.are_whole(states) and (not fitted or n >= 2 * self._n_bound or n > self.window):
             target = new._refit(rows, options)
         else:
             target = new._go_on(rows, states, options)
@@ -183,7 +178,7 @@ class StreamingMixture(ShardedMixture):
         )
         self.converged_ = describe_failure(draws.posterior, options.goal) is None
         best = draws.states[draws.best_chain()]
-        if not _are_whole([best]):
+        if not stream.are_whole([best]):
             chain = target.resume(best)
             self._adopt(
                 name_tallies(chain, best["tallies"], target.data, draws.pooled(), self.clusters)
@@ -194,7 +189,7 @@ class StreamingMixture(ShardedMixture):
 
     def _renumber(self, old: Self, past: Table, like: Data) -> None:
         """Give the clusters the numbers that an earlier state of the model gave them."""
-        if _are_whole(old._draws.states) and old._window:
+        if stream.are_whole(old._draws.states) and old._window:
             data, shares = old._encode(past[0], {"exposure": past[1]}), np.ones(len(past[0]))
         else:
             atoms, weights, _ = old._components

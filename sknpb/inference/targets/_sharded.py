@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
+from joblib import delayed
 
 from ..._checks import fixed_rng
 from ...inputs._shards import Shards
 from ...likelihoods._base import Data
 from ...likelihoods._mixture import mixture_log_density
+from ...numerics._threads import on_threads
 from ...numerics._types import Array, Rng
 from ...posterior.clusters._pieces import least_size
 from ...samplers.exchangeable._chain import ExchangeableChain
@@ -107,8 +107,8 @@ class ShardedTarget(ExchangeableTarget):
         prices = (
             sizes + (self.likelihood._n_parameters() * np.log1p(sizes) + math.log(self.n_rows)) / 2
         )
-        fits, chosen, count = strays.keys[:, None], list[int](), len(chain.pins)
-        for _ in range(self.prior._most_clusters(min(count + len(sizes), self.limit)) - count):
+        fits, chosen = strays.keys[:, None], list[int]()
+        for _ in range(chain.openings(len(sizes))):
             gains = np.logaddexp(0, joint - fits).sum(axis=0) - prices
             gains[chosen] = 0
             if not gains[best := int(gains.argmax())] > 0:
@@ -180,6 +180,6 @@ class ShardedTarget(ExchangeableTarget):
         n_jobs: Any,
         monitor: Monitor,
     ) -> list[Run]:
-        threads = Parallel(n_jobs or get_active_backend()[1], require="sharedmem")
+        threads = on_threads(n_jobs, require="sharedmem")
         pairs = zip(threads(delayed(make)(monitor) for make in makers), keys, strict=True)
         return self.together([self._run_chain(chain, plan, key, monitor) for chain, key in pairs])

@@ -23,6 +23,16 @@ _STRAY_SHARE = 1 / 64
 State = dict[str, Any]  # as a chain saves it
 
 
+def _absent(state: State) -> Array:
+    """Return each cluster's tally of absent rows. A chain that has none saves None."""
+    return np.zeros(state["tallies"].shape) if state["absent"] is None else state["absent"]
+
+
+def are_whole(states: list[State]) -> bool:
+    """Tell whether no chain holds absent rows."""
+    return not any(_absent(state).any() for state in states)
+
+
 def without_rows(state: State) -> State:
     """Return the state of a fit whose rows were not kept."""
     absent = np.column_stack([state["tallies"][:, 0].round(), state["tallies"][:, 1:]])
@@ -56,7 +66,7 @@ class StreamTarget(ExchangeableTarget):
     def chain(self, rng: Rng) -> ExchangeableChain:
         chain = super().chain(rng)
         # Only new clusters can split, and they must do so before their rows leave.
-        if (absent := self.states[0]["absent"]) is not None and absent.any():
+        if not are_whole(self.states[:1]):
             chain.moves = chain.moves._replace(reach=math.inf)
         return chain
 
@@ -74,8 +84,7 @@ class StreamTarget(ExchangeableTarget):
             rng, self.likelihood, batch, weights, chain._predictive_atoms(rng, stats)
         )
         labels = np.append(state["labels"], drawn)
-        absent = np.zeros((len(weights), 1 + stats.shape[1]))
-        absent[:-1] = 0.0 if state["absent"] is None else state["absent"]
+        absent = np.pad(_absent(state), ((0, 1), (0, 0)))  # the last is a new cluster
         _take_up(chain, labels, absent)
         if absent.any():
             _set_apart_changes(chain, len(state["labels"]))
@@ -103,8 +112,7 @@ def _set_apart_changes(chain: ExchangeableChain, first: int) -> None:
     parts = old + absent, new, old + absent + new, 0 * new
     scores = [log_evidences(chain.model, part[:, 1:].copy()) for part in parts]
     gains = (scores[0] + scores[1] - scores[2] - scores[3]) * (absent[:, 0] > 0)
-    room = chain.prior._most_clusters(min(2 * count, chain.limit)) - count
-    changed = np.argsort(-gains)[: min(room, (gains > math.log(clusters.n)).sum())]
+    changed = np.argsort(-gains)[: min(chain.openings(count), (gains > math.log(clusters.n)).sum())]
     labels += count * (is_new & np.isin(labels, changed))
     _take_up(chain, labels, np.vstack([absent, 0 * absent]))
 
@@ -114,9 +122,7 @@ def choose_window(states: list[State], size: int) -> Array:
     strays = np.zeros(len(states[0]["labels"]), bool)
     for state in states:
         small = np.bincount(state["labels"], minlength=len(state["atoms"])) < _STRAY_SHARE * size
-        strays |= (small & (True if state["absent"] is None else state["absent"][:, 0] == 0))[
-            state["labels"]
-        ]
+        strays |= (small & (_absent(state)[:, 0] == 0))[state["labels"]]
     strays[np.flatnonzero(strays)[: -(size // 4) or None]] = False
     return np.argsort(strays, kind="stable").argsort() >= len(strays) - size
 
@@ -127,5 +133,5 @@ def retire_rows(target: ExchangeableTarget, state: State, kept: Array) -> State:
     labels = chain.clusters.labels
     redraw_latents(chain.rng, chain.model, labels, chain.clusters.atoms[:count])
     absent = tally_rows(chain.rng, chain.model, np.where(kept, count, labels), count + 1)[0][:count]
-    absent += 0.0 if state["absent"] is None else state["absent"]
+    absent += _absent(state)
     return state | {"labels": state["labels"][kept], "absent": absent}

@@ -40,6 +40,11 @@ class ExchangeableChain(MixtureChain):
         self.clusters = make_clusters(self.model, labels, self.limit, absent=absent)
         return self._run(n_sweeps, False, ExchangeableMoves(0, 0, False), has_atoms=False)
 
+    def openings(self, most: int) -> int:
+        """Say how many more clusters, up to `most`, the prior and the limit allow."""
+        count = self.clusters.used[0]
+        return self.prior._most_clusters(min(count + most, self.limit)) - count
+
     def tallies(self) -> Array:
         """Return each cluster's size and stat, as they were before the last sweep's last move."""
         return np.column_stack([self.clusters.sizes, self.clusters.stats])[: self.clusters.used[0]]

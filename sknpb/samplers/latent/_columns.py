@@ -12,7 +12,7 @@ from ...numerics._normal import log_normal_cdf
 from ...numerics._types import Array, Rng
 from ...priors.latent._sticks import draw_gap
 from ._regimes import Hyperparameters, Regimes, update_regimes
-from ._surfaces import Fits, find_level
+from ._surfaces import Fits, find_level, overwrite
 
 
 class Columns(NamedTuple):
@@ -60,7 +60,7 @@ def draw_tail(rng: Rng, regimes: Regimes, count: int) -> None:
         a, b = regimes.schedules[0, level], regimes.schedules[1, level]
         left -= draw_gap(rng, a * hyper.stick_shape, b * hyper.concentration)
         beyond -= rng.standard_exponential()
-        cuts[level] = find_quantile(LOCATION, left, cuts[level - 1], 0.0, 1.0, regimes.sign != 0)
+        cuts[level] = find_quantile(LOCATION, left, cuts[level - 1], 0.0, 1.0, True)
         atoms[level] = find_quantile(regimes.family, beyond, atoms[level - 1], *base)
 
 
@@ -69,9 +69,7 @@ def refresh(columns: Columns, fits: Fits, j: int) -> None:
     """Bring a column's part of `fits` up to date."""
     family, own = columns.family, columns.own[j]
     la.copy(columns.cuts[j, :-1], fits.cuts[j])
-    for level in range(columns.atoms.shape[1]):
-        pair = _ordered.coefficients(family, columns.atoms[j, level], own)
-        fits.coefficients[j, level, 0], fits.coefficients[j, level, 1] = pair
+    overwrite(_ordered.tabulate(family, columns.atoms[j], own), fits.coefficients[j])
     _ordered.fill_statistics(family, columns.moments[j], own, fits.statistics[j])
 
 

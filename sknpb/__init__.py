@@ -6,6 +6,7 @@ from . import copy_number, datasets, likelihoods, metrics, plotting, posterior, 
 from ._checks import MisfitWarning
 from ._compatibility import set_paths as _set_paths
 from ._precompile import precompile
+from ._version import __version__ as __version__
 from .estimators.grouped._hssm import HSSMClusterer
 from .estimators.latent._mixture import LaSBPMixture
 from .estimators.latent._regressor import LaSBPRegressor
@@ -16,8 +17,6 @@ from .estimators.probit._regressor import PSBPRegressor
 from .estimators.sequence._hmm import InfiniteHMM
 from .estimators.sequence._online import OnlineFilter
 from .estimators.sequence._segmenter import BetaGOSSegmenter
-
-__version__ = "0.2.0"
 
 __all__ = [
     "BetaGOSSegmenter",

@@ -24,6 +24,7 @@ LAYERS = [
         "_tables",
         "_references",
         "_compatibility",
+        "_version",
     },
     {"likelihoods", "priors", "processes"},
     {"samplers"},
@@ -31,7 +32,7 @@ LAYERS = [
     {"posterior"},
     {"inference"},
     {"estimators"},
-    {"plotting", "copy_number", "metrics", "datasets", "_precompile", "__version__"},
+    {"plotting", "copy_number", "metrics", "datasets", "_precompile"},
 ]
 
 

@@ -72,13 +72,6 @@ TABLE_1 = {
 }
 
 
-class DrawsOnly(HSSMClusterer):
-    """Skips the naming of clusters, which no measure here reads."""
-
-    def _summarise(self, data: object) -> None:
-        pass
-
-
 def moments(prior: Hierarchical, sizes: list[int]) -> list[float]:
     """Return the mean and variance of the number of clusters."""
     pmf = prior.n_clusters_pmf(sizes)
@@ -91,7 +84,7 @@ def replicate(
 ) -> list[float]:
     """Return Table 1's measures for one data set."""
     made, grid = make_grouped_mixture(design, random_state=seed), np.linspace(-15, 15, 301)
-    model = DrawsOnly(
+    model = HSSMClusterer(
         global_prior=levels[0], group_prior=levels[1], likelihood=likelihood, random_state=seed
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

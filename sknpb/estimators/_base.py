@@ -3,7 +3,6 @@
 import copy
 import numbers
 import os
-import sys
 import warnings
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -29,6 +28,7 @@ from .._checks import (
     warn,
     with_defaults,
 )
+from .._version import __version__
 from ..inference._checkpoint import Checkpoint, check_folder
 from ..inference._convergence import Goal, describe_failure
 from ..inference._misfit import find_misfit
@@ -55,7 +55,7 @@ from ..numerics._types import Array, Rng, Seed
 from ..posterior import Posterior
 from ..posterior._predictor import Predictor
 from . import _saving
-from ._columns import choose_likelihood, describe_columns
+from ._columns import choose_likelihood, dequantise_columns, describe_columns
 from ._docs import EXPOSURE, FUTURE_EXPOSURE
 from ._keywords import KeywordsMixin, takes_structure
 from ._profile import profile
@@ -139,7 +139,9 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         """Fit rows that have been read, from any `old` fit; return their target."""
         # Build the model.
         values, structure = self._rows_to_fit(*given)
-        values = self._settle_likelihood(values, structure)
+        rounded = values = self._settle_likelihood(values, structure)
+        if self._dequantises:
+            values = dequantise_columns(self._likelihood, rounded)
         self._bind(values, structure)
         target = self._build_target(self._encode(values, structure))
         model = (target.definition(), self.likelihood_, self.covariance_type, self.n_chains)
@@ -157,6 +159,8 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
         # Summarise.
         self._summarise(target)
+        if values is not rounded:  # as `predict` labels them
+            self.labels_ = self._predictor().labels(self._encode(rounded, structure))
         if misfit := self._find_misfit(target, values, structure):
             warn(misfit, MisfitWarning)
         self._extend_to(*given, target)
@@ -205,11 +209,10 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
 
     def _name_checkpoint(self, options: RunOptions, earlier: Draws | None, guess: Any) -> str:
         """Name the file by all that decides the draws, so that no other fit takes it up."""
-        version = sys.modules["sknpb"].__version__
         seed = self.random_state if isinstance(self.random_state, numbers.Integral) else None
         lengths = options.n_warmup, options.n_draws, options.max_draws, options.goal, options.thin
         start = guess, earlier and (earlier.keys, earlier.n_sweeps)
-        digest = fingerprint((version, self._fingerprint, seed, lengths, start))
+        digest = fingerprint((__version__, self._fingerprint, seed, lengths, start))
         return f"{type(self).__name__}-{digest[:20]}.checkpoint"
 
     def _make_likelihood(self) -> Likelihood | None:
@@ -246,13 +249,23 @@ class BaseChainEstimator(KeywordsMixin, DensityMixin, BaseEstimator, ABC):
         return choose_likelihood(given, values, columns, self._real_likelihood, exposed, quiet)
 
     def _settle_likelihood(self, values: Array, structure: Structure) -> Array:
-        """Set `likelihood_`; return the values as that reads them."""
+        """Set `likelihood_` and a bound copy; return the values as they read them."""
         self.likelihood_ = self._choose_likelihood(values, structure, quiet=False)
         numbers = _cell_kind(self.likelihood_) is False  # they may have come as text
-        return values.astype(float, copy=False) if numbers else values
+        values = values.astype(float, copy=False) if numbers else values
+        self._bind_likelihood(values, structure)
+        return values
+
+    @property
+    def _dequantises(self) -> bool:
+        """Whether ties on an uneven grid are spread over their cells."""
+        return is_auto(self.likelihood)
 
     def _bind(self, values: Array, structure: Structure) -> None:
-        """Fix from the training rows how all rows are encoded, and the likelihood's priors."""
+        """Fix from the training rows how this family reads the structure of all rows."""
+
+    def _bind_likelihood(self, values: Array, structure: Structure) -> None:
+        """Fix from the training rows how all values are encoded, and the likelihood's priors."""
         likelihood = self._likelihood = clone(self.likelihood_)
         likelihood._titles = self._titles
         name = type(likelihood).__name__

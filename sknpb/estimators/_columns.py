@@ -4,6 +4,8 @@ from typing import Any
 
 from scipy import sparse
 
+from .._checks import fixed_rng, is_auto
+from ..inputs._grids import dequantise
 from ..inputs._schema import CATEGORY, INTEGER, Schema
 from ..likelihoods import Categorical, Gaussian, LowRankGaussian, Mixed
 from ..likelihoods._base import Likelihood
@@ -58,3 +60,15 @@ def lower_rank(chosen: Likelihood, shape: tuple[int, int]) -> Likelihood:
         return Mixed({key: lower_rank(x, (n, widths[key])) for key, x in chosen.columns.items()})
     is_wide = d > min(max(_MANY_COLUMNS, n / _ROWS_A_COLUMN), MOST_DENSE_COLUMNS)
     return LowRankGaussian() if is_wide and type(chosen) is Gaussian else chosen
+
+
+def dequantise_columns(bound: Likelihood, values: Any) -> Any:
+    """Undo uneven rounding wherever a Gaussian is left to allow for rounding; else return them."""
+    found, rng = values, fixed_rng()
+    for part, columns in bound._by_kind(values.shape[1]):
+        if isinstance(part, Gaussian) and is_auto(part.reg_covar) and not part._is_fixed:
+            for j in columns:
+                if (spread := dequantise(values[:, j].astype(float), rng)) is not None:
+                    found = values.copy() if found is values else found
+                    found[:, j] = spread
+    return found

@@ -82,7 +82,8 @@ _PARTS = {
         What equal rows are, and so what a ``sample_weight`` is. Copies add to their cluster's
         weight, and say nothing of its shape or existence. Independent repeats count in full, as
         rounded or discrete rows should. "auto" takes them as copies where chance cannot explain
-        them, unless the likelihood's scale is fixed.
+        them, unless the likelihood's scale is fixed. Except with "independent", ties on an uneven
+        grid, such as that of logged counts, are spread over their cells.
     {run_parameters}""",
     "stream_parameters": """window : int, default=8192
         The most rows that :meth:`partial_fit` keeps between batches. More give a finer density.

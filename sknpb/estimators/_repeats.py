@@ -51,6 +51,10 @@ class WeightedMixture(SummarisedMixture):
             return values, structure
         return values[found.rows], take_rows(structure, found.rows) | {"weights": found.weights}
 
+    @property
+    def _dequantises(self) -> bool:
+        return self.repeats != "independent"
+
     def _arrange(self, data: Data, structure: Structure) -> Data:
         return data._replace(weights=structure.get("weights"))
 

@@ -10,12 +10,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from .._checks import fixed_rng
 from .._labels import sorted_labels
 from ..numerics._types import Array
+from ._grids import find_steps
 
 READINGS = ("auto", "copies", "independent")
 # With fewer distinct rows, there is nothing to learn a shape from but the repeats.
@@ -24,8 +24,6 @@ _FEWEST_DISTINCT = 5
 _MANY = 20
 # Independent repeats are fitted as so many rows at most, or as many as there are.
 _MOST_ROWS = 10**6
-# A gap between two values is one step of a grid if it is about the least among this many.
-_WINDOW, _SLACK = 17, 1.25
 
 
 class Selection(NamedTuple):
@@ -43,24 +41,13 @@ class _Levels(NamedTuple):
     steps: Array | None  # for numbers, whether the next value is one step of a grid away
 
 
-def _steps(values: Array) -> Array:
-    gaps = np.diff(values[~np.isnan(values)])
-    found = np.zeros(len(values), dtype=bool)
-    if len(gaps):
-        # A transformed grid has uneven steps, but each is like several others near it.
-        near = sliding_window_view(np.pad(gaps, _WINDOW // 2, constant_values=np.inf), _WINDOW)
-        least = _SLACK * near.min(axis=1)
-        alike = (near <= least[:, None]).sum(axis=1) >= 4
-        found[: len(gaps)] = (alike & (gaps <= least)) | (gaps <= _SLACK * gaps.min())
-    return found
-
-
 def _read_levels(column: Array, rng: np.random.Generator) -> _Levels:
     if column.dtype == object and all(isinstance(cell, float) for cell in column):
         column = column.astype(float)
     if column.dtype.kind == "f":
         values, codes = np.unique(column, return_inverse=True)
-        return _Levels(codes, rng.integers(2**64, size=len(values) + 1, dtype="u8"), _steps(values))
+        keys = rng.integers(2**64, size=len(values) + 1, dtype="u8")
+        return _Levels(codes, keys, find_steps(values))
     places = {symbol: j for j, symbol in enumerate(sorted_labels(column.tolist()))}
     codes = np.array([places.get(symbol, len(places)) for symbol in column.tolist()])
     return _Levels(codes, rng.integers(2**64, size=len(places) + 1, dtype="u8"), None)

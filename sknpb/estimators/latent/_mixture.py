@@ -139,11 +139,14 @@ class LaSBPMixture(IndexedMixture):
         standardise(process)  # checks it
         return clone(process)
 
-    def _bind(self, values: Array, structure: Structure) -> None:
+    def _bind_likelihood(self, values: Array, structure: Structure) -> None:
         if sparse.issparse(values):
             raise ValueError(
                 "Latent sticks take no sparse X. Pass X.toarray(), or use PSBPMixture."
             )
+        super()._bind_likelihood(values, structure)
+
+    def _bind(self, values: Array, structure: Structure) -> None:
         super()._bind(values, structure)
         self._likelihood = Columnwise.bound(self._make_likelihood(), values, structure["exposure"])
 

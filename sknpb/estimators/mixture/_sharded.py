@@ -87,6 +87,10 @@ class ShardedMixture(ExchangeableMixture):
         self.repeats_ = "independent"
         return values, structure | {"shards": (self._source.sizes(), self._source.survey.checksum)}
 
+    @property
+    def _dequantises(self) -> bool:
+        return self._source is None and super()._dequantises  # shards are read as they are
+
     def _describe_columns(self) -> list[Column]:
         columns = super()._describe_columns()
         if self._source is None:

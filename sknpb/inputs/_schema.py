@@ -78,6 +78,7 @@ def build_frame(values: Array, schema: Schema, like: Any = None) -> Any:
         known = kind != OTHER or type_name == "String"
         dtype: Any = nw.Enum(listed[0]) if listed else getattr(nw, type_name) if known else None
         plain = nw.String if kind == CATEGORY else nw.Float64 if type_name == "Decimal" else dtype
-        series[name] = nw.new_series(name, cells, plain, backend=library)
-        series[name] = series[name].cast(dtype) if kind == CATEGORY else series[name]
+        column = nw.new_series(name, cells, plain, backend=library)
+        # A wrapped column would pass through Arrow, where polars 1.20 fails on categories.
+        series[name] = (column.cast(dtype) if kind == CATEGORY else column).to_native()
     return nw.from_dict(series, backend=library).to_native()

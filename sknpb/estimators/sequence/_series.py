@@ -33,7 +33,7 @@ from .._base import BaseChainEstimator, Structure
 from .._docs import EXPOSURE, FUTURE_EXPOSURE
 from ._dynamics import StateDynamics, propose_dynamics, read_request
 
-# Dynamics that are overdispersed must gain this many nats a row, or this many in all.
+# The gain of overdispersed dynamics is slight if it is under both of these: nats a row, and in all.
 _GAIN_A_ROW, _GAIN = 0.05, 100.0
 _INPUTS = "inputs : array-like of shape (n_samples, n_inputs), default=None\n            "
 
@@ -132,16 +132,23 @@ class SeriesEstimator(BaseChainEstimator):
     def _beats_flat(self, dynamics: StateDynamics, series: Series, structure: Structure) -> bool:
         """Compare short runs of both models, since lags can mimic flat states that do not last."""
         flat = self._build_target(series).on_sample(fixed_rng())
-        self._dynamics = dynamics._replace(overdispersion=1.0)
         arranged = dynamics.arrange(series, structure, lambda _: 0.0)
-        rich = self._build_target(arranged).on_sample(fixed_rng())
+
+        def target_at(overdispersion: float) -> SeriesTarget:
+            self._dynamics = dynamics._replace(overdispersion=overdispersion)
+            return self._build_target(arranged).on_sample(fixed_rng())
+
+        rich = target_at(1.0)
         added = rich.likelihood._n_parameters() - flat.likelihood._n_parameters()
         margin = added * math.log(flat.n_rows) / 2
         theirs, chosen = flat.trial_fit(), dynamics.design.dynamics
-        # Overdispersion will bar the brief states that these runs may use, so slight gains fail.
         if self._changes_are_rare:
-            margin += min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
-            return rich.trial_fit().score > theirs.score + margin
+            score, needed = rich.trial_fit().score, theirs.score + margin
+            slight = min(dynamics.overdispersion - 1, 1) * min(_GAIN_A_ROW * flat.n_rows, _GAIN)
+            # A slight gain may rest on brief states, which overdispersion will bar.
+            if needed < score <= needed + slight:
+                score = target_at(dynamics.overdispersion).trial_fit().score
+            return score > needed
         ours = rich.trial_fit(theirs.labels)
         # If they neither spare a state nor improve one, no search is needed. A season may need it
         # still, since a state that stands for one phase sees nothing of the others.

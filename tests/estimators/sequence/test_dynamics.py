@@ -114,6 +114,17 @@ def test_spells_of_noise_are_not_changes():
     assert len(breaks(model.labels_)) <= 1
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_slight_gain_without_brief_states_counts():
+    # Brief flat states fit weak memory with spells nearly as well, by some hundred changes.
+    steady = []
+    for seed in range(6):
+        shocks = noise(seed=seed, n=1000) * np.exp(0.2 * noise(0.9, seed=seed + 6, n=1000))
+        model = fit(lfilter([1], [1, -0.5], shocks)[:, None], {"n_warmup": 16, "n_draws": 16})
+        steady.append((model.lags_, model.n_clusters_) == (1, 1))
+    assert sum(steady) >= 4
+
+
 @pytest.mark.parametrize("name", ["level", "slope", "season"])
 def test_levels_and_forecasts_follow_the_mean(name):
     (model, X), (mean, rest, _) = fitted(name), CHANGING[name]

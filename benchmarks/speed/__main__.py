@@ -1,16 +1,16 @@
 """Time each model beside its peer, with quality beside time.
 
-Run: python benchmarks/speed [CASE ...]
+Run: python -m benchmarks.speed [CASE ...]
 """
 
 import argparse
 import warnings
 
-from fits import largest, mixture, predict, segmenter, sparse
-from growth import growth
-from measure import print_table
-from mixing import mixing
-from start_up import start_up
+from ..shared.tables import print_table
+from .fits import largest, mixture, predict, segmenter, sparse
+from .growth import growth
+from .mixing import mixing
+from .start_up import start_up
 
 CASES = {
     case.__name__.replace("_", "-"): case

@@ -4,18 +4,20 @@ import logging
 import pickle
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
-from measure import Line, in_new_process, peak_mib, timed
-from problems import PROBLEMS, SPREADS, clusters, documents, series
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 from sklearn.preprocessing import normalize
 
 from sknpb import BetaGOSSegmenter, GNBPMixture
+
+from ..shared.bic import least_bic, search_mixtures
+from ..shared.measure import in_new_process, peak_mib, timed
+from ..shared.tables import Line
+from .problems import PROBLEMS, SPREADS, clusters, documents, series
 
 ROWS, HELD_OUT, SERIES_ROWS = 100_000, 20_000, 969_700
 LARGEST = {
@@ -27,17 +29,12 @@ LARGEST = {
 }
 
 
-def _least_bic(models: list[Any], X: np.ndarray) -> Any:
-    return min((model.fit(X) for model in models), key=lambda model: model.bic(X))
-
-
 def mixture() -> Iterator[Line]:
     """100,000 rows in ten columns, from ten clusters. Density is of 20,000 more rows."""
     GNBPMixture(random_state=0).fit(clusters(100)[0])  # loads the compiled code
-    search = [GaussianMixture(k, random_state=0) for k in range(1, 16)]
     fits = {
         "GNBPMixture": GNBPMixture(n_jobs=2, random_state=0).fit,
-        "BIC search, 1 to 15": lambda X: _least_bic(search, X),
+        "BIC search, 1 to 15": lambda X: search_mixtures(X, most=15, covariances=["full"]),
         "BayesianGaussianMixture, 20": BayesianGaussianMixture(n_components=20, random_state=0).fit,
     }
     for kind, spread in SPREADS.items():
@@ -79,7 +76,7 @@ def segmenter() -> Iterator[Line]:
     search = [GaussianHMM(k, n_iter=100, random_state=0) for k in range(2, 7)]
     seconds, ours = timed(BetaGOSSegmenter(n_jobs=2, random_state=0).fit, X)
     peer_seconds, _ = timed(lambda: [model.fit(X) for model in search])
-    theirs = min(search, key=lambda model: model.bic(X))
+    theirs = least_bic(search, X)
     for name, time, model in (
         ("BetaGOSSegmenter", seconds, ours),
         ("hmmlearn, 2 to 6 states", peer_seconds, theirs),

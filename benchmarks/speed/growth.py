@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from measure import Line, timed
-from problems import PROBLEMS, Problem
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from sknpb.estimators._methods import read
+
+from ..shared.measure import timed
+from ..shared.tables import Line
+from .problems import PROBLEMS, Problem
 
 ROUNDS = 7
 

@@ -8,9 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measure import Line, timed
-from problems import ESTIMATORS
 
+from ..shared.measure import timed
+from ..shared.tables import Line
+from .problems import ESTIMATORS
+
+ROOT = Path(__file__).parents[2]
 IMPORTS = "import sklearn, numba"
 IRIS = "import sknpb, sklearn.datasets as d; sknpb.GNBPMixture().fit(d.load_iris().data)"
 
@@ -18,12 +21,13 @@ IRIS = "import sknpb, sklearn.datasets as d; sknpb.GNBPMixture().fit(d.load_iris
 def _seconds(code: str, cache: str) -> float:
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     command = [sys.executable, "-W", "ignore", "-c", code]
-    return timed(subprocess.run, command, env=environment, cwd=Path(__file__).parent, check=True)[0]
+    return timed(subprocess.run, command, env=environment, cwd=ROOT, check=True)[0]
 
 
 def start_up() -> Iterator[Line]:
     """Iris is a default fit. The others make 32 sweeps a chain on 200 rows."""
-    short = "import problems; problems.ESTIMATORS[{!r}](200).fit(n_warmup=16, n_draws=16)"
+    short = "from benchmarks.speed.problems import ESTIMATORS; "
+    short += "ESTIMATORS[{!r}](200).fit(n_warmup=16, n_draws=16)"
     for name, code in {"Iris": IRIS, **{name: short.format(name) for name in ESTIMATORS}}.items():
         with tempfile.TemporaryDirectory() as cache:
             cold = _seconds(code, cache)

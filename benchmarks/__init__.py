@@ -1,0 +1,1 @@
+"""Measurements of sknpb beside its peers. See docs/project/benchmarks.md."""

@@ -1,0 +1,1 @@
+"""Studies of accuracy that the scoreboard does not cover."""

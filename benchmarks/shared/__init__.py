@@ -1,0 +1,1 @@
+"""Clocks, tables, data and peers that several benchmarks use."""

@@ -1,0 +1,1 @@
+"""Default fits to every suite of real data, beside their peers. Run: python -m benchmarks"""

@@ -16,6 +16,7 @@ from .suites import SUITES
 
 ROOT = Path(__file__).resolve().parents[2]
 RESULTS, PAGE = ROOT / "benchmarks" / "results.json", ROOT / "docs" / "project" / "benchmarks.md"
+CACHE = ROOT / ".scoreboard"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--half", choices=HALVES, help="run and show only this half of each suite")
     add("--seeds", nargs="+", type=int, default=[0, 1], help="of our fits; by default 0 and 1")
     add("--jobs", type=int, default=1, help="data sets to run at once")
-    add("--cache", type=Path, default=ROOT / ".scoreboard", help="where fits are kept")
+    add("--cache", type=Path, default=CACHE, help="where fits are kept")
     add("--refit", action="store_true", help="sample again, and run the peers again")
     add("--results", type=Path, default=RESULTS, help="by default benchmarks/results.json")
     add("--each", action="store_true", help="also print every set, method and seed")

@@ -34,7 +34,6 @@ _R = {
 }
 MAIN = [*_BUNDLED, "penguins", "faithful", "galaxies", "diabetes", "crabs", "olive"]
 FURTHER = [name for name in _R if name not in MAIN]
-LABELLED = [*_BUNDLED, *(name for name, source in _R.items() if source[2])]
 
 
 def load(name: str | Path) -> tuple[np.ndarray, np.ndarray | None]:

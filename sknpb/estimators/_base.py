@@ -75,7 +75,7 @@ class BaseChainEstimator(BaseEstimator):
         raise NotImplementedError
 
     def _summarise(self, encoder: Any, target: Any, draws: Draws) -> Attributes:
-        """Name the clusters; return `_summary`, `labels_`, and what else the summary lacks."""
+        """Name the clusters; return `_summary`, `leaves_` or `labels_`, and what else it lacks."""
         raise NotImplementedError
 
     def _chosen_prior(self) -> dict[str, Any]:

@@ -28,7 +28,10 @@ EXCHANGEABLE_NOTES = {
 
 _PARTS = {
     "n_components": """n_components : int, default=None
-        An upper bound on the number of clusters; None for no bound.""",
+        An upper bound on the components, and so on the default clusters; None for no bound.""",
+    "n_clusters": """n_clusters : int, default=None
+        How many clusters to cut `cluster_tree_` into. None learns it or, if the fit uses all of
+        `n_components`, makes each component a cluster. It changes no draw; see :meth:`recut`.""",
     "truncation": """n_components : int, default=None
         The truncation: how many levels the sticks have, and so a bound on the clusters. None
         takes it from the paper's bound on the error, and doubles it if the fit reaches it.""",
@@ -93,6 +96,7 @@ _PARTS = {
     "common_parameters": """likelihood : str or likelihood, default="auto"
         {likelihood_choices}
     {covariance_type}
+    {n_clusters}
     {clusters}
     repeats : {"auto", "copies", "independent"}, default="auto"
         What equal rows are, and so what a ``sample_weight`` is. Copies add to their cluster's
@@ -112,9 +116,9 @@ _PARTS = {
     "covariance_type": """covariance_type : {"full", "tied", "diag", "spherical"}, default="full"
         As in ``GaussianMixture``, for the Gaussian and Student-t likelihoods.""",
     "clusters": """clusters : {"auto", "modes", "components"}, default="auto"
-        What `labels_` names. "modes" joins components unless the density has a credible valley
-        between them. "auto" also keeps apart those that overlap, if the draws agree on their
-        border. "components" joins none. The posterior is the same for all.""",
+        What the default clusters are. "auto" joins the components among which rows pass freely.
+        "modes" also joins clusters that have no credible valley of the density between them.
+        "components" joins none. The posterior is the same for all.""",
     "repeats_attribute": """repeats_ : {"copies", "independent"}
         Whether any equal rows were taken as copies.""",
     "latent_covariance": """covariance_type : {"full", "diag"}, default="full"
@@ -153,15 +157,20 @@ _PARTS = {
         on from there, and gives the draws of an unbroken run. A fit that ends deletes its file.""",
     "mixture_attributes": """labels_ : ndarray of shape (n_samples,)
         The clusters of the training rows, numbered by increasing mean of the first column, then
-        of the next. They summarise the posterior as `clusters` says. Outliers go to the most
-        probable cluster.
+        of the next. Outliers go to the most probable cluster.
     n_clusters_ : int
-        Number of clusters in `labels_`. For the posterior of the number of components, see
-        ``posterior_.n_clusters``.
+        Number of clusters in `labels_`. ``posterior_.n_clusters`` is another thing: it counts
+        the components of each draw, of which a cluster may have many.
+    {tree_attributes}
     {cluster_attributes}
     precisions_cholesky_ : ndarray
         Factors of `precisions_`, as in ``GaussianMixture``.
     {run_attributes}""",
+    "tree_attributes": """cluster_tree_ : ndarray of shape (n_leaves - 1, 4)
+        The tree of clusters, in the form of scipy's linkage matrix. Its leaves are small sets of
+        like rows. The higher a join, the less the draws mix its two branches.
+    leaves_ : ndarray of shape (n_samples,)
+        Each training row's leaf.""",
     "cluster_attributes": """weights_ : ndarray of shape (n_clusters_,)
         Share of each cluster.
     means_ : ndarray of shape (n_clusters_, n_features)

@@ -45,8 +45,9 @@ def run_options(model: BaseChainEstimator) -> RunOptions:
     """Check the parameters that do not depend on the rows."""
     for name, choices in model._choices.items():
         check_choice(getattr(model, name), name, choices)
-    if model.n_components is not None:
-        check_count(model.n_components, "n_components")
+    for name in ("n_components", "n_clusters"):
+        if (count := getattr(model, name, None)) is not None:
+            check_count(count, name)
     n_warmup, n_draws, most = (
         None
         if is_auto(x := getattr(model, name))
@@ -99,7 +100,7 @@ def learn(
     if rows.values is not source.rows.values:  # label the values as given, as `predict` does
         predictor = found["_summary"].predictor(encoder, draws.pooled())
         given = source.rows.replace(values=source.rows.values.astype(rows.values.dtype))
-        found["labels_"] = predictor.labels(predictor.encoder.encode(given))
+        found |= found["_summary"].of_rows(predictor.leaves(predictor.encoder.encode(given)))
     misfit = source.find_misfit(target, draws.posterior, rows)
     if misfit := misfit or target.find_oversegmentation(encoder.likelihood, found["labels_"]):
         warn(misfit, MisfitWarning)
@@ -116,6 +117,9 @@ def describe(
 ) -> Attributes:
     """Return the fitted attributes that follow from some draws."""
     found = model._summarise(encoder, target, draws)
+    if "leaves_" in found:
+        summary = found["_summary"].at(encoder.likelihood, model.get_params(False)["n_clusters"])
+        found |= {"_summary": summary} | summary.of_rows(found["leaves_"])
     found |= found["_summary"].attributes(encoder) | encoder.columns.attributes()
     found |= {"_encoder": encoder, "likelihood_": encoder.chosen}
     return found | {"_draws": draws, "posterior_": draws.posterior, "n_iter_": draws.n_sweeps}

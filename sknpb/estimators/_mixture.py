@@ -1,16 +1,18 @@
 """What the mixtures share, whether or not their weights depend on groups or an index."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
+from ..common._checks import check_count
 from ..inputs._repeats import READINGS
 from ..inputs._rows import Keywords
 from ..inputs._shards import as_shards
 from ..numerics._types import Array, Seed
-from ..posterior.clusters._joining import CHOICES
+from ..posterior.clusters._finding import CHOICES
 from . import _methods
 from ._base import BaseChainEstimator
 from ._keywords import takes_structure
@@ -38,6 +40,36 @@ class BaseMixture(DensityMixin, BaseChainEstimator):
             return source
         likelihood = choose_likelihood(named, source, quiet=True)
         return SelectedSource.select(source, likelihood, keywords["sample_weight"], self.repeats)
+
+    @property
+    def cluster_tree_(self) -> Array:
+        """The tree of clusters, in the form of scipy's linkage matrix."""
+        check_is_fitted(self)
+        return self._summary.cut.tree.linkage
+
+    def recut(self, n_clusters: int | None) -> Self:
+        """Return a fitted copy with another number of clusters. It needs no rows and no sampling.
+
+        The copy is the model that a fit with this `n_clusters` gives. Its clusters are branches of
+        `cluster_tree_`, so each lies within one of any coarser cut. The density does not change.
+
+        Parameters
+        ----------
+        n_clusters : int or None
+            At most the number of the tree's leaves. None gives the default clusters.
+
+        Returns
+        -------
+        estimator
+            Its `labels_`, `means_`, :meth:`predict` and the rest follow the new cut.
+        """
+        check_is_fitted(self)
+        count = None if n_clusters is None else check_count(n_clusters, "n_clusters")
+        summary = self._summary.at(self._encoder.likelihood, count)
+        changes = {"n_clusters": n_clusters, "_summary": summary} | summary.of_rows(self.leaves_)
+        other = object.__new__(type(self))
+        other.__dict__ = vars(self) | summary.attributes(self._encoder) | changes
+        return other.set_params(**copy.deepcopy(other.get_params(deep=False)))
 
     @property
     def precisions_cholesky_(self) -> Array:

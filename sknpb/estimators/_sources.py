@@ -102,14 +102,15 @@ class SelectedSource(Source):
         if self.places is None:
             return found
         encoder, posterior, places = found["_encoder"], found["posterior_"], self.places.copy()
-        found["labels_"] = found["labels_"][places]
+        leaves = found["leaves_"][places]
         if len(absent := np.flatnonzero(places < 0)):
             # A row with no weight is in no draw, so it follows the one whose chances are nearest.
             predictor = found["_summary"].predictor(encoder, [])
             data = encoder.encode(self.given.take(absent))
-            found["labels_"][absent] = predictor.labels(data)
+            leaves[absent] = predictor.leaves(data)
             chances = map(predictor.probabilities, (data, target.data))
             places[absent] = pairwise_distances_argmin(*chances)
+        found |= found["_summary"].of_rows(leaves)
         if "spike_proba_" in found:
             found["spike_proba_"] = found["spike_proba_"][places]
         n_chains, n_draws, _ = posterior.labels.shape
@@ -132,8 +133,8 @@ def predict_shards(shards: Shards, predictor: Any, method: str, sizes: Any = Non
     """Apply a method of a mixture's predictor to each shard, lazily if they are Dask's."""
     if method != "log_density":  # the draws need not travel
         predictor = dataclasses.replace(predictor, draws=[])
-    shape = (0, predictor.components[2].max() + 1) if method == "probabilities" else (0,)
-    empty = np.zeros(shape, np.int64 if method == "labels" else float)
+    shape = (0, predictor.cut.n_clusters()) if method == "probabilities" else (0,)
+    empty = np.zeros(shape, {"labels": np.int64, "leaves": np.int32}.get(method, float))
     return shards.map(_predict, (predictor, method), empty, sizes)
 
 
@@ -198,8 +199,9 @@ class ShardedSource(Source):
     def for_given_rows(self, found: Attributes, target: Any) -> Attributes:
         predictor = found["_summary"].predictor(found["_encoder"], [])
         posterior = found["posterior_"]
+        leaves = predict_shards(self.shards, predictor, "leaves", self.sizes)
         return found | {
             "posterior_": Posterior(posterior.labels[..., :0], posterior.trace),
-            "labels_": predict_shards(self.shards, predictor, "labels", self.sizes),
+            **found["_summary"].of_rows(leaves),
             "repeats_": "independent",
         }

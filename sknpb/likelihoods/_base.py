@@ -115,7 +115,6 @@ class Likelihood(BaseEstimator, ABC):
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.
     _exact_predictive = True
     _expects_outliers = False
-    _is_rigid = False  # whether a cluster of real rows is denied some shapes of ellipse
     _reads_jumps = False  # whether the first row of a run has a law of its own
 
     _start: Any  # the first value of `shared`
@@ -259,14 +258,6 @@ class Likelihood(BaseEstimator, ABC):
     @abstractmethod
     def _features(self, data: Data) -> Array:
         """Return complete coordinates in which distance means something, to start and to sort."""
-
-    def _coordinates(self, data: Data) -> tuple[Array, Array]:
-        """Return coordinates in which to look for valleys, and the column of symbols of each.
-
-        That is -1 for a coordinate that stands for a number, which is NaN where it says nothing.
-        """
-        features = self._features(data)
-        return features, np.full(features.shape[1], -1)
 
     @abstractmethod
     def _expect(self, data: Data, atom: Array) -> Array:

@@ -9,10 +9,12 @@ from ._replicates import PredictiveCheckDisplay
 from ._sequences import GenomeDisplay, SegmentationDisplay
 from ._traces import TraceDisplay
 from ._transitions import TransitionDisplay
+from ._tree import ClusterTreeDisplay
 
 __all__ = [
     "ClusterCountDisplay",
     "ClusterDisplay",
+    "ClusterTreeDisplay",
     "CoclusteringDisplay",
     "DensityDisplay",
     "GenomeDisplay",

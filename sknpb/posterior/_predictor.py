@@ -20,6 +20,10 @@ class Predictor(ABC):
     def labels(self, data: Any) -> Array:
         """Return each row's cluster."""
 
+    def leaves(self, data: Any) -> Array:
+        """Return each row's leaf, if the clusters are a cut of a tree, and else its cluster."""
+        return self.labels(data)
+
     @abstractmethod
     def probabilities(self, data: Any) -> Array:
         """Return each row's chance of each cluster."""

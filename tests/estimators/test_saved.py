@@ -121,6 +121,17 @@ def test_what_format_1_did_not_keep_is_named():
     assert not hasattr(load(1, "PSBPRegressor")[0].model, "feature_importances_")
 
 
+@pytest.mark.parametrize("name", ["GNBPMixture", "HSSMClusterer", "PSBPMixture", "LaSBPMixture"])
+def test_a_model_from_before_the_tree_keeps_its_clusters_and_says_what_it_lacks(name):
+    subject, saved = load(2, name)
+    subject.model = model = pickle.loads(pickle.dumps(subject.model))
+    assert model.n_clusters is None and not hasattr(model, "cluster_tree_")
+    chances = subject.call("predict_proba", saved["X"])
+    np.testing.assert_array_equal(chances.argmax(axis=1), model.labels_)
+    with pytest.raises(ValueError, match=r"kept nothing for cluster_tree_ and recut.*Fit it again"):
+        model.recut(2)
+
+
 def test_auto_in_a_regressor_of_format_1_stays_the_model_that_it_was():
     assert load(1, "PSBPRegressor")[0].model.likelihood == "linear-gaussian"
 

@@ -16,7 +16,7 @@ import sknpb
 
 FOLDER = Path(__file__).parents[1] / "saved"
 SHORT = {"n_warmup": 8, "n_draws": 8, "n_chains": 2, "random_state": 0}
-DATES = pd.date_range("2020-01-01", periods=72, freq="MS")
+DATES = pd.date_range("2020-01-01", periods=72, freq="MS", unit="us")
 
 
 def simulate():

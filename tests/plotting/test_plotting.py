@@ -290,3 +290,19 @@ def test_users_text_is_never_a_formula():
         texts = display.figure_.findobj(matplotlib.text.Text)
         drawn = {text._preprocess_math(text.get_text()) for text in texts}
         assert {(text, False) for text in wanted} <= drawn
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_the_tree_shows_the_cut_and_the_sizes(count, ax):
+    model = Subject("GNBPMixture", n_clusters=count).fit(X).model
+    plotting.ClusterTreeDisplay.from_estimator(model, n_branches=4, ax=ax)
+    level, sizes = ax.lines[0].get_ydata()[0], np.bincount(model.labels_)
+    assert (model.cluster_tree_[:, 2] > level).sum() == count - 1
+    assert [x.get_text() for x in ax.texts] == [f"{k}: {n}" for k, n in enumerate(sizes)]
+    tips = [int(x.get_text()) for x in ax.get_xticklabels()]
+    assert len(tips) == max(count, 4) and sum(tips) == len(X)
+
+
+def test_a_model_with_no_tree_is_refused():
+    with pytest.raises(ValueError, match="has no tree of clusters"):
+        plotting.ClusterTreeDisplay.from_estimator(Subject("BetaGOSSegmenter").fit(X).model)

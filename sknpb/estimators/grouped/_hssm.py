@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import KW_ONLY, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +21,9 @@ from ...inputs.encoders._grouped import GroupedEncoder
 from ...likelihoods._base import Data, FixedAtom, Likelihood
 from ...numerics._types import Array
 from ...posterior._summary import Attributes
+from ...posterior.clusters._finding import Request
 from ...posterior.mixture._consensus import name_clusters, name_topics
 from ...posterior.mixture._groups import count_users, predict_spike, spike_chances
-from ...posterior.mixture._summary import GroupedSummary
 from ...priors import Hierarchical
 from ...priors._base import ExchangeablePrior
 from .. import _methods
@@ -104,6 +104,7 @@ class HSSMClusterer(BaseMixture):
     groups_feature: str | int | None = None
     likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    n_clusters: int | None = None
     clusters: str = "auto"
     repeats: str = "auto"
 
@@ -158,17 +159,14 @@ class HSSMClusterer(BaseMixture):
         likelihood, best, data = encoder.likelihood, draws.best_chain(), target.data
         chain, chances = target.resume(draws.states[best]), spike_chances(draws.posterior)
         if likelihood._is_sparse:
-            found = name_topics(chain, data, draws.posterior.labels[best, -1], chances)
+            summary: Any = name_topics(chain, data, draws.posterior.labels[best, -1], chances)
         else:
-            found = name_clusters(chain, data, *draws.leading(), self.clusters, chances)
-        spiked = found.stats[:, -1] > 0
-        spike = int(spiked.argmax()) if spiked.any() else None
-        summary = GroupedSummary.of(found, likelihood, spike=spike)
-        if self.covariance_type == "tied":  # the shared matrix is not the spike's
-            shared = likelihood._moments(found.estimates[[spiked.argmin()]])
-            summary = replace(summary, moments=(summary.moments[0], *shared[1:]))
+            request = Request(self.clusters, self.n_components)
+            summary = name_clusters(chain, data, *draws.leading(), request, chances)
+        summary = replace(summary, is_tied=self.covariance_type == "tied")
+        summary, leaves = summary.in_order(encoder, [], data)
         chances = np.zeros(target.n_rows) if chances is None else chances
-        return {"_summary": summary, "labels_": found.labels, "spike_proba_": chances}
+        return {"_summary": summary, "leaves_": leaves, "spike_proba_": chances}
 
     def _presence(self, groups: Iterable[Hashable] | None) -> list[Array]:
         """For each draw, count how many of these groups, or of all, use each cluster."""

@@ -25,7 +25,7 @@ from ...likelihoods._columnwise import Columnwise
 from ...likelihoods._names import make_likelihood
 from ...posterior._summary import Attributes
 from ...posterior.latent._consensus import name_regimes
-from ...posterior.latent._summary import LatentSummary, latent_predictor
+from ...posterior.latent._summary import latent_predictor
 from ...priors.latent._sticks import check_partials, check_sticks
 from ...processes import GaussianProcess
 from ...processes._base import Pair
@@ -69,18 +69,21 @@ class LaSBPMixture(BaseMixture):
     likelihood : str or likelihood, default="gaussian-location"
         {latent_choices}
     {latent_covariance}
+    {n_clusters}
     {run_parameters}
 
     Attributes
     ----------
     regimes_ : ndarray of shape (n_samples, n_features)
-        Each training row's regime in each column, numbered as `order` says.
+        Each training row's regime in each column, numbered as `order` says. They are those of the
+        default clusters, whatever `n_clusters` is.
     labels_ : ndarray of shape (n_samples,)
         For one column, its regimes. For more, their combinations, sorted by the first column's.
         One that would hold very few rows is absorbed, here and in `regimes_`.
     n_clusters_ : int
-        Number of clusters in `labels_`. Levels that the posterior does not tell apart are one
-        regime. For their number, see ``posterior_.n_clusters``.
+        Number of clusters in `labels_`. Levels that the draws do not keep apart are one regime.
+        ``posterior_.n_clusters`` counts the levels.
+    {tree_attributes}
     weights_ : ndarray of shape (n_clusters_,)
         Each cluster's share of the training rows.
     means_, covariances_, precisions_ : ndarray of shape (n_clusters_, n_features)
@@ -117,6 +120,7 @@ class LaSBPMixture(BaseMixture):
     index_features: str | int | Sequence[str | int] | None = None
     likelihood: str | Likelihood = "gaussian-location"
     covariance_type: str = "full"
+    n_clusters: int | None = None
 
     _keywords, _future_keywords, _notes, _unrouted = KEYWORDS, FUTURE_KEYWORDS, NOTES, ("groups",)
 
@@ -149,13 +153,14 @@ class LaSBPMixture(BaseMixture):
     def _summarise(self, encoder: IndexedEncoder, target: LatentTarget, draws: Draws) -> Attributes:
         sign = 1.0 if encoder.likelihood.parts[0]._ordered.rises == target.increasing else -1.0
         unnamed = latent_predictor(encoder, draws.pooled(), sign, [], np.empty(0))
-        named, labels, moments = name_regimes(unnamed, target.data)
-        weights, regimes = np.bincount(labels) / len(labels), named.combinations[labels].T
+        summary = name_regimes(unnamed, target.data, self.n_components)
+        leaves = summary.predictor(encoder, draws.pooled()).leaves(target.data)
+        regimes = summary.combinations[summary.cut.of_leaves()[leaves]].T
         return {
-            "_summary": LatentSummary(sign, named.edges, named.combinations, weights, moments),
-            "labels_": labels,
+            "_summary": summary.counted(leaves),
+            "leaves_": leaves,
             "regimes_": np.column_stack([np.unique(x, return_inverse=True)[1] for x in regimes]),
-            "correlation_": np.mean([draw.mixing @ draw.mixing.T for draw in named.draws], axis=0),
+            "correlation_": np.mean([x.mixing @ x.mixing.T for x in unnamed.draws], axis=0),
             "truncation_": draws.states[0]["limit"],
         }
 

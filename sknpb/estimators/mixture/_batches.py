@@ -20,7 +20,7 @@ from ...likelihoods._base import Data, SparseCounts
 from ...numerics._types import Array
 from ...posterior import Posterior
 from ...posterior._summary import Attributes
-from ...posterior.clusters._evidence import gapless
+from ...posterior.clusters._naming import gapless
 from ...posterior.mixture._consensus import simulate_rows
 from .._fitting import describe, learn, run_options
 from .._keywords import takes_structure
@@ -149,7 +149,7 @@ def _renumber(old: Any, found: Attributes, past: Rows, like: Data) -> Attributes
     if chains.are_whole(old._draws.states) and old._stream.window is not None:
         data, shares = before.encoder.encode(past), np.ones(len(past))
     else:
-        sizes = old._summary.weights * old._draws.states[0]["statistics"][:, 0].sum()
+        sizes = old._summary.atom_weights * old._draws.states[0]["statistics"][:, 0].sum()
         atoms = old._summary.atoms
         data, _, shares = simulate_rows(fixed_rng(), before.likelihood, atoms, sizes, like)
         past = Rows(before.likelihood._decode(data.values), exposure=data.exposure)
@@ -165,7 +165,7 @@ def _renumber(old: Any, found: Attributes, past: Rows, like: Data) -> Attributes
     estimates = summary.estimates[sources]
     moments = encoder.likelihood._moments(estimates)
     clusters = {"sizes": sizes, "estimates": estimates, "moments": moments}
-    summary = dataclasses.replace(summary, owners=numbers[summary.owners], **clusters)
+    summary = dataclasses.replace(summary, cut=summary.cut.renumbered(numbers), **clusters)
     return found | summary.attributes(encoder) | {"_summary": summary}
 
 
@@ -173,12 +173,12 @@ def _for_batch(found: Attributes, data: Data, n: int) -> Attributes:
     """Make the labels and their draws describe the last n rows."""
     posterior, predictor = found["posterior_"], found["_summary"].predictor(found["_encoder"], [])
     drawn = posterior.labels[..., -n:]
-    labels = np.array([gapless(chain) for chain in drawn], drawn.dtype)
+    labels = np.array([list(map(gapless, chain)) for chain in drawn], drawn.dtype)
     posterior = Posterior(labels, posterior.trace, posterior.label_stride)
     return found | {
         "posterior_": posterior,
         "_draws": found["_draws"]._replace(posterior=posterior),
-        "labels_": predictor.labels(data.take(slice(-n, None))),
+        **found["_summary"].of_rows(predictor.leaves(data.take(slice(-n, None)))),
         "_fingerprint": "",  # no later fit has these very rows, so none may go on from these chains
     }
 

@@ -11,8 +11,8 @@ from ...inputs._rows import Rows
 from ...inputs.encoders._base import Encoder
 from ...likelihoods._base import Data
 from ...posterior._summary import Attributes
+from ...posterior.clusters._finding import Request
 from ...posterior.mixture._consensus import name_clusters, name_components
-from ...posterior.mixture._summary import MixtureSummary
 from ...priors._base import ExchangeablePrior
 from .._likelihoods import bind_likelihood, choose_likelihood, lower_rank, named_likelihood
 from .._sources import Source
@@ -41,13 +41,12 @@ def build_target(
 def summarise(model: Any, encoder: Encoder, target: ExchangeableTarget, draws: Draws) -> Attributes:
     """Name the clusters from the rows or, if some are out of reach, from their statistics."""
     chain = target.resume(best := draws.states[draws.best_chain()])
-    labels, predictives = draws.leading()
+    (labels, predictives), data = draws.leading(), target.data
+    request = Request(model.clusters, model.n_components)
     if are_whole([best]):
-        found = name_clusters(chain, target.data, labels, predictives, model.clusters)
+        summary = name_clusters(chain, data, labels, predictives, request)
     else:
-        found = name_components(chain, best["statistics"], target.data, predictives, model.clusters)
-    return {
-        "_summary": MixtureSummary.of(found, encoder.likelihood),
-        "_stream": Stream(digest_model(model, target.prior)),
-        "labels_": found.labels,
-    }
+        summary, data = name_components(chain, best["statistics"], data, predictives, request)
+    summary, leaves = summary.in_order(encoder, [], data)
+    stream = Stream(digest_model(model, target.prior))
+    return {"_summary": summary, "_stream": stream, "leaves_": leaves}

@@ -70,6 +70,7 @@ class GNBPMixture(BaseMixture):
     probability_prior: tuple[float, float] | None = None
     likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    n_clusters: int | None = None
     clusters: str = "auto"
     repeats: str = "auto"
     window: int = 8192

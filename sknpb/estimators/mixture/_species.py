@@ -51,6 +51,7 @@ class SpeciesSamplingMixture(BaseMixture):
     prior: ExchangeablePrior | None = None
     likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    n_clusters: int | None = None
     clusters: str = "auto"
     repeats: str = "auto"
     window: int = 8192

@@ -21,9 +21,9 @@ from ...likelihoods import SmoothGaussian
 from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array
 from ...posterior._summary import Attributes
-from ...posterior.clusters._joining import CHOICES
+from ...posterior.clusters._finding import CHOICES, Request
 from ...posterior.probit._consensus import name_levels
-from ...posterior.probit._summary import ProbitSummary, probit_predictor
+from ...posterior.probit._summary import probit_predictor
 from ...processes import GaussianProcess, LowRankProcess
 from ...processes._base import Process
 from .. import _methods
@@ -68,6 +68,7 @@ class PSBPMixture(BaseMixture):
         Also "linear-gaussian", whose clusters are regressions on the index, and "smooth-gaussian",
         whose regressions lie about one curve.
     {covariance_type}
+    {n_clusters}
     {clusters}
     {run_parameters}
 
@@ -103,6 +104,7 @@ class PSBPMixture(BaseMixture):
     groups_feature: str | int | None = None
     likelihood: str | Likelihood = "auto"
     covariance_type: str = "full"
+    n_clusters: int | None = None
     clusters: str = "auto"
 
     _keywords, _future_keywords, _notes = KEYWORDS, FUTURE_KEYWORDS, NOTES
@@ -158,10 +160,10 @@ class PSBPMixture(BaseMixture):
     def _summarise(self, encoder: IndexedEncoder, target: ProbitTarget, draws: Draws) -> Attributes:
         chain = target.resume(draws.states[draws.best_chain()])
         unnamed = probit_predictor(encoder, draws.pooled())
-        found = name_levels(chain, unnamed, target.data, draws.posterior._draws, self.clusters)
-        moments = encoder.likelihood._moments(found.estimates)
-        summary = ProbitSummary(found.sizes, moments, found.estimates, found.owners)
-        return {"_summary": summary, "labels_": found.labels, "truncation_": chain.limit}
+        request = Request(self.clusters, self.n_components)
+        summary = name_levels(chain, unnamed, target.data, draws.posterior._draws, request)
+        summary, leaves = summary.in_order(encoder, draws.pooled(), target.data)
+        return {"_summary": summary, "leaves_": leaves, "truncation_": chain.limit}
 
     def predict_weights(
         self, index: PerRow = None, *, groups: PerRow = None, coverage: float = 0.9

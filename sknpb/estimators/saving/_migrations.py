@@ -171,17 +171,21 @@ def _stream(old: State) -> State:
 def _mixture(old: State, encoder: State, draws: State) -> State:
     moments = old["means_"], old["covariances_"], old["precisions_"]
     clusters = {"sizes": old["weights_"], "moments": moments}
-    clusters["estimates"] = old.get("_estimates", _unsaved("bic and aic"))
+    no_tree = _unsaved("cluster_tree_ and recut")
+    owners = old["_components"][2] if "_components" in old else np.arange(len(old["weights_"]))
+    clusters["cut"] = _record("Cut", owners=owners, tree=no_tree)
     if "_process" in old:
         placement = _record("Placement", **old["_placement"])
         encoder |= _record("IndexedEncoder", process=old["_process"], placement=placement)
     if "_edges" in old:
         encoder["likelihood"] = _record("Columnwise", parts=old["_likelihood"])
-        parts = old["_sign"], old["_edges"], old["_combinations"], old["weights_"], moments[:2]
-        return _record("LatentSummary", "sign edges combinations weights moments", parts)
+        parts = old["_sign"], old["_edges"], old["_combinations"], moments[:2], no_tree
+        fields = "sign edges combinations regime_moments leaf_moments"
+        return _record("LatentSummary", fields, parts, **clusters)
+    clusters |= {"estimates": old.get("_estimates", _unsaved("bic and aic")), "tallies": no_tree}
     if "_owners" in old:
-        return _record("ProbitSummary", owners=old["_owners"], **clusters)
-    summary = _record("MixtureSummary", "atoms weights owners", old["_components"], **clusters)
+        return _record("ProbitSummary", levels=old["_owners"], **clusters)
+    summary = _record("MixtureSummary", "atoms atom_weights", old["_components"], **clusters)
     if "_row_groups" in old:
         encoder |= _record("GroupedEncoder", groups=old["groups_"], row_groups=old["_row_groups"])
         return summary | _record("GroupedSummary", spike=old["spike_label_"])

@@ -18,8 +18,10 @@ from ...inputs.encoders._covariates import CovariateEncoder
 from ...inputs.encoders._grouped import GroupedEncoder
 from ...inputs.encoders._indexed import IndexedEncoder
 from ...inputs.encoders._series import SeriesEncoder, TransitionInputs
-from ...likelihoods._base import SparseCounts
+from ...likelihoods._base import Data, SparseCounts
 from ...likelihoods._columnwise import Columnwise
+from ...posterior.clusters._leaves import Tallies
+from ...posterior.clusters._tree import Cut, Tree
 from ...posterior.latent._summary import LatentSummary
 from ...posterior.mixture._summary import GroupedSummary, MixtureSummary
 from ...posterior.probit._summary import ProbitSummary
@@ -38,6 +40,7 @@ _RECORDS = {
         *(Columns, Schema, Columnwise, Placement, TransitionInputs),
         *(StateDynamics, Design, Calendar, History),
         *(MixtureSummary, GroupedSummary, ProbitSummary, LatentSummary, SequenceSummary),
+        *(Cut, Tree, Tallies, Data),
         *(UrnStates, MarkovStates, NonhomogeneousStates),
         *(Draws, Rows, Stream, Unsaved),
     )
@@ -63,7 +66,7 @@ def pack(state: dict[str, Any]) -> dict[str, Any]:
     """Return a state that names no private class."""
     state = {name: _pack(x) for name, x in state.items()} | {"_format_version": FORMAT_VERSION}
     # Lazy labels hold the way to all the rows, or even the rows.
-    return state | {"labels_": None} if hasattr(state.get("labels_"), "dask") else state
+    return state | {x: None for x in ("labels_", "leaves_") if hasattr(state.get(x), "dask")}
 
 
 def unpack(state: dict[str, Any], owner: str) -> dict[str, Any]:

@@ -45,7 +45,8 @@ def _join(chain: ExchangeableChain, data: Data) -> bool:
         for a, b in _most_alike(chain, statistics[:, 1:].copy(), statistics[:, 0]):
             joined = np.delete(statistics, b, axis=0)
             joined[a] += statistics[b]
-            price = chain.likelihood._n_parameters() * math.log1p(statistics[[a, b], 0].min()) / 2
+            smaller = statistics[[a if statistics[a, 0] < statistics[b, 0] else b]]
+            price = chain.penalties(smaller)[0]
             after = fit(joined)
             if (least := min(least, (now - after) / max(price, 1))) < 1:
                 statistics, now = joined, after

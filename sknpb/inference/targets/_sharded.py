@@ -14,7 +14,7 @@ from ...likelihoods._base import Data
 from ...likelihoods._mixture import mixture_log_density
 from ...numerics._threads import on_threads
 from ...numerics._types import Array, Rng
-from ...posterior.clusters._subclusters import least_size
+from ...posterior.clusters._naming import least_size
 from ...samplers.exchangeable._chain import ExchangeableChain
 from ...samplers.sharded._chain import Asking, ShardedChain
 from ...samplers.sharded._statistics import Answer, Request, Sample, add_answers, answer
@@ -104,8 +104,7 @@ class ShardedTarget(ExchangeableTarget):
         atoms, sizes = pilot.summarise(statistics[:, 1:].copy(), predictive=True), statistics[:, 0]
         rows, owners = self.likelihood._rows(outliers.data), np.arange(len(atoms))
         joint = mixture_log_density(rows, atoms, sizes / self.n_rows, owners)
-        penalties = self.likelihood._n_parameters() * np.log1p(sizes) + math.log(self.n_rows)
-        prices = sizes + penalties / 2
+        prices = sizes + pilot.penalties(statistics) + math.log(self.n_rows) / 2
         fits, chosen = outliers.keys[:, None], list[int]()
         for _ in range(chain.openings(len(sizes))):
             gains = np.logaddexp(0, joint - fits).sum(axis=0) - prices

@@ -318,13 +318,6 @@ class Categorical(Likelihood):
             values = np.sqrt(values / np.maximum(np.nansum(values, axis=1, keepdims=True), 1))
         return base.fill_with_means(values)
 
-    def _coordinates(self, data: Data) -> tuple[Array, Array]:
-        if self.counts:
-            return super()._coordinates(data)
-        columns = np.repeat(np.arange(self._n_columns), np.diff(self._edges))
-        marks = data.values[:, columns] - (np.arange(len(columns)) - self._edges[columns])
-        return base.fill_with_means(np.where(np.isnan(marks), np.nan, marks == 0)), columns
-
     def _has_mean(self, column: int) -> bool:
         """Tell whether ``means_`` has one entry for this column, and not one for each symbol."""
         numeric = (isinstance(x, numbers.Real | np.bool_) for x in self._symbols[column])

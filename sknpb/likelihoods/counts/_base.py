@@ -133,15 +133,6 @@ class CountLikelihood(Likelihood):
         roots = np.sqrt(data.values / _exposure(data))  # a Poisson's have even variance
         return base.fill_with_means(roots)
 
-    def _coordinates(self, data: Data) -> tuple[Array, Array]:
-        roots, columns = super()._coordinates(data)
-        if not self._is_inflated or sparse.issparse(data.values):
-            return roots, columns
-        # A zero may hide any count, so it is a symbol and no place on the line.
-        zeros, own = data.values == 0, np.arange(len(columns))
-        points = np.hstack([np.where(zeros, np.nan, roots), zeros, ~zeros])
-        return points, np.concatenate([columns, own, own])
-
     def _laws(self, atoms: Array) -> tuple[Array, Array, Array]:
         """Return the rates, dispersions and chances of a structural zero, by atom and column."""
         parts = np.split(atoms[:, 1:], 2 if self._is_plain else 4, axis=1)

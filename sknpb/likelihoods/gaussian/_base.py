@@ -61,10 +61,6 @@ class EllipticalLikelihood(ScaledLikelihood):
     def _has_matrices(self) -> bool:  # type: ignore[override]
         return self._structure in ("full", "tied")
 
-    @property
-    def _is_rigid(self) -> bool:  # type: ignore[override]
-        return self._structure != "full"
-
     def _check_width(self, d: int) -> None:
         if self._has_matrices and d > MOST_DENSE_COLUMNS:
             raise ValueError(

@@ -126,9 +126,6 @@ class LowRankGaussian(ScaledLikelihood):
     def _features(self, data: Data) -> Array:
         return self._project(data) @ self._directions.T
 
-    def _coordinates(self, data: Data) -> tuple[Array, Array]:
-        return self._project(data), np.full(self._directions.shape[1], -1)
-
     def _fill_to(self, data: Data, scores: Array, filling: Array | float) -> Array:
         """Put `filling` in the gaps, and change it as little as gives the rows these scores."""
         values = np.where(gaps := np.isnan(data.values), filling, data.values)

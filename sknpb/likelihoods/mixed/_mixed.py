@@ -171,7 +171,6 @@ class Mixed(Likelihood):
         self._start = np.concatenate([likelihood._first_shared(None) for likelihood in likelihoods])
         self._exact_predictive = all(x._exact_predictive for x in likelihoods)
         self._expects_outliers = any(x._expects_outliers for x in likelihoods)
-        self._is_rigid = any(x._is_rigid for x in likelihoods)
         self._reads_jumps = any(x._reads_jumps for x in likelihoods)
 
     def _made_of(self, likelihoods: list[Likelihood]) -> Likelihood:
@@ -314,14 +313,6 @@ class Mixed(Likelihood):
                 block = block / np.maximum(3 * block.std(axis=0), 1e-9)
             blocks.append(block)
         return self._gather(blocks)
-
-    def _coordinates(self, data: Data) -> tuple[Array, Array]:
-        blocks, columns = [], []
-        for part in self._parts:
-            block, own = part.likelihood._coordinates(part.select(data))
-            blocks.append(block)
-            columns.append(np.where(own < 0, -1, part.columns[own]))
-        return np.hstack(blocks), np.concatenate(columns)
 
     def _expect(self, data: Data, atom: Array) -> Array:
         return np.hstack([x.likelihood._expect(x.select(data), x.own(atom)) for x in self._parts])

@@ -1,12 +1,14 @@
 """How the draws of a latent stick-breaking mixture predict rows."""
 
 import dataclasses
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 from sklearn.utils import Bunch
 
@@ -16,10 +18,12 @@ from ...likelihoods._ordered import SCALE
 from ...numerics._types import Array, Rng
 from ...processes.fields._base import Field
 from .._bands import band, join_bands, pick
+from ..clusters._tree import add_up
 from ..indexed._predictor import IndexedPredictor, Law
 from ._forecast import LatentDraw, LatentForecast, Levels
 
 _BLOCK_SITES = 2**14  # labelling takes so many at a time, each with all its rows
+SiteFits = Callable[[LatentDraw], list[Array]]  # for each column, by site and level
 
 
 def _log_mix(fits: Array, weights: Array) -> Array:
@@ -41,7 +45,7 @@ class LatentPredictor(IndexedPredictor):
 
     sign: float
     edges: list[Array]  # an atom times `sign` is in the regime between two of its column's edges
-    combinations: Array  # of the columns' regimes; each is a cluster
+    combinations: Array  # of the columns' regimes; each is a component of the summary
 
     def forecast(self, data: Data, field: Field) -> LatentForecast:
         return LatentForecast(self.draws, field, self._places(data))
@@ -77,18 +81,29 @@ class LatentPredictor(IndexedPredictor):
         """Return where each regime's levels begin, and where the last one's end."""
         return np.searchsorted(self.sign * draw.columns[j].atoms, [-np.inf, *self.edges[j], np.inf])
 
+    def sites(self, data: Data) -> Array:
+        """Number the rows' distinct places."""
+        return self._places(data).distinct()[1]
+
+    def by_site(self, data: Data, sites: Array) -> Iterator[tuple[LatentForecast, SiteFits]]:
+        """Yield blocks of sites, each with a function that gives their log densities in a draw."""
+        order, field = np.argsort(sites, kind="stable"), self.field()
+        splits = np.searchsorted(sites[order], np.arange(0, sites.max() + 1, _BLOCK_SITES)[1:])
+        for block in (data.take(part) for part in np.split(order, splits)):
+            forecast, n = self.forecast(block, field), len(block.values)
+            pooling = sparse.csr_array((np.ones(n), (forecast.columns, np.arange(n))))
+            yield forecast, functools.partial(self._pooled_fits, pooling, self._rows(block))
+
+    def _pooled_fits(self, pooling: Any, rows: list[Any], draw: LatentDraw) -> list[Array]:
+        return [pooling @ part for part in self._fits(rows, draw)]
+
     def _site_scores(self, data: Data, combinations: Array | None) -> list[Array]:
         """Score each combination of regimes, or else each column's. A site's rows count as one."""
-        sites = self._places(data).distinct()[1]
-        order, found = np.argsort(sites, kind="stable"), []
-        splits = np.searchsorted(sites[order], np.arange(0, sites.max() + 1, _BLOCK_SITES)[1:])
-        field = self.field()
-        for block in (data.take(part) for part in np.split(order, splits)):
-            forecast, rows, totals = self.forecast(block, field), self._rows(block), None
-            n = len(forecast.columns)
-            pooling = sparse.csr_array((np.ones(n), (forecast.columns, np.arange(n))))
+        sites, found = self.sites(data), []
+        for forecast, fits_in in self.by_site(data, sites):
+            totals = None
             for draw, cases in forecast.products():
-                fits = [pooling @ part for part in self._fits(rows, draw)]
+                fits = fits_in(draw)
                 bounds = [self._bounds(j, draw) for j in range(len(fits))]
                 for case in cases:
                     parts = list(map(_log_mixes, fits, case, bounds))
@@ -103,8 +118,26 @@ class LatentPredictor(IndexedPredictor):
         """Score each column's regimes."""
         return self._site_scores(data, None)
 
-    def cluster_scores(self, data: Data) -> Array:
-        return self._site_scores(data, self.combinations)[0]
+    def component_scores(self, data: Data, owners: Array) -> Array:
+        return add_up(self._site_scores(data, self.combinations)[0], owners)
+
+    def _in_blocks(self, data: Data) -> Iterator[tuple[Data, Array]]:
+        yield data, self._site_scores(data, self.combinations)[0]  # a site must stay whole
+
+    def expected_atoms(self, data: Data) -> Array:
+        """Estimate each row's atom in each column, times `sign`, given all rows of its site."""
+        sites, found = self.sites(data), []
+        for forecast, fits_in in self.by_site(data, sites):
+            total: Any = 0.0
+            for draw, weights in forecast.marginals():
+                parts = zip(fits_in(draw), weights, draw.columns, strict=True)
+                means = [softmax(x + np.log(w + 1e-300), axis=1) @ own.atoms for x, w, own in parts]
+                total += np.column_stack(means)
+            found.append(total * self.sign / len(self.draws))
+        return np.concatenate(found)[sites]
+
+    def _leaf_fits(self, data: Data, rows: Any, leaves: Any) -> Array:
+        return -(cdist(self.expected_atoms(data.take(rows)), self.cut.tree.atoms[leaves]) ** 2)
 
     def laws(self, blank: Data) -> Iterator[list[Law]]:
         draws, q = self.draws, blank.values.shape[1]

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -14,18 +15,23 @@ from ...likelihoods._mixture import mixture_log_density
 from ...numerics._types import Array, Rng
 from .._bands import band, join_bands
 from .._predictor import Predictor
+from ..clusters._evidence import log_fits
+from ..clusters._tree import choose_leaves, descend
 
 # A predictive in parts: atoms, weights, and any column of those for each row.
 Parts = Iterator[tuple[Array, Array, Array | None]]
-_BAND_ROWS, _SAMPLED_ROWS = 2**14, 2**20
+_BAND_ROWS, _LABELLED_ROWS, _SAMPLED_ROWS = 2**14, 2**15, 2**20
 
 
+@dataclasses.dataclass(frozen=True)
 class RowPredictor(Predictor):
-    """It predicts each row by itself, from a mixture."""
+    """It predicts each row by itself, from a mixture. Without a `cut`, it knows no clusters."""
+
+    cut: Any = dataclasses.field(default=None, kw_only=True)
 
     @abstractmethod
-    def cluster_scores(self, data: Data) -> Array:
-        """Return each row's log probability together with each cluster, up to a term for it."""
+    def component_scores(self, data: Data, owners: Array) -> Array:
+        """Return each row's log probability together with each owner, up to a term for the row."""
 
     @abstractmethod
     def draw_values(self, rng: Rng, blank: Data, repeats: int = 1) -> Array:
@@ -35,7 +41,34 @@ class RowPredictor(Predictor):
         """Yield the predictive, unless the subclass has its own densities and its own `_fill`."""
         raise NotImplementedError
 
+    def _leaf_fits(self, data: Data, rows: Any, leaves: Any) -> Array:
+        """Score some leaves at some rows, for comparison with others of their components."""
+        return log_fits(self.likelihood._rows(data.take(rows)), self.cut.tree.atoms[leaves])
+
+    def _in_blocks(self, data: Data) -> Iterator[tuple[Data, Array]]:
+        """Yield blocks of rows, each with its scores of the components."""
+        for start in range(0, len(data.values), _LABELLED_ROWS):
+            block = self.likelihood._expand(data.take(slice(start, start + _LABELLED_ROWS)))
+            yield block, self.component_scores(block, np.arange(len(self.cut.owners)))
+
+    def leaves(self, data: Data) -> Array:
+        parents, found = self.cut.tree.parents, []
+        for block, scores in self._in_blocks(data):
+            homes = descend(scores, self.cut.owners, np.unique(parents))
+            found.append(choose_leaves(homes, parents, functools.partial(self._leaf_fits, block)))
+        return np.concatenate(found)
+
+    def cluster_scores(self, data: Data) -> Array:
+        """Return each row's log probability together with each cluster, up to a term for it."""
+        if self.cut.labels is None:
+            return self.component_scores(data, self.cut.owners)
+        every = slice(None)
+        pairs = ((scores, self._leaf_fits(x, every, every)) for x, scores in self._in_blocks(data))
+        return np.concatenate([self.cut.scores(*pair) for pair in pairs])
+
     def labels(self, data: Data) -> Array:
+        if self.cut.labels is not None:
+            return self.cut.labels[self.leaves(data)]
         return self.cluster_scores(data).argmax(axis=1)
 
     def probabilities(self, data: Data) -> Array:
@@ -110,10 +143,10 @@ class RowPredictor(Predictor):
 class MixturePredictor(RowPredictor):
     """Each draw begins with the weights, by atom and any group, and the atoms of its predictive."""
 
-    components: tuple[Array, ...]  # atoms, their weights, and the cluster that owns each
+    components: tuple[Array, Array]  # the summary's atoms and weights
 
-    def cluster_scores(self, data: Data) -> Array:
-        atoms, weights, owners = self.components
+    def component_scores(self, data: Data, owners: Array) -> Array:
+        atoms, weights = self.components
         return mixture_log_density(self.likelihood._rows(data), atoms, weights, owners, data.groups)
 
     def predictive(self) -> tuple[Array, Array]:

@@ -1,85 +1,86 @@
 """The named clusters of a probit stick-breaking mixture.
 
 The weights of a cluster must be known at any index, so no single set of atoms will do. Instead
-each level of each kept draw is given to one cluster, or to none.
+each level of each kept draw is given to one of the summary's components, or to none.
 """
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from ...likelihoods._base import Data
-from ...likelihoods._mixture import mixture_log_density
 from ...numerics._types import Array
-from ...samplers.probit import _rows
+from ...samplers.common._atoms import fit_shared, tally
 from ...samplers.probit._chain import ProbitChain
-from ..clusters import _evidence as evidence
-from ..clusters._joining import find_clusters
+from ...samplers.probit._rows import expected_stats
+from ..clusters._evidence import Evidence, log_fits, pick_draws, pick_rows
+from ..clusters._finding import Request, find_clusters
+from ..clusters._leaves import Components, grow_tree
+from ..clusters._naming import gapless, keep_winners, vote
+from ..clusters._symbols import Symbols
+from ..clusters._tree import add_up
 from ._predictor import ProbitPredictor
-
-
-class Naming(NamedTuple):
-    """Named clusters."""
-
-    labels: Array
-    owners: list[Array]  # for each kept draw, the cluster of each level, or -1
-    sizes: Array
-    estimates: Array
+from ._summary import ProbitSummary
 
 
 def _score_levels(
     chain: ProbitChain, predictor: ProbitPredictor, data: Data
 ) -> Iterator[tuple[Array, Array]]:
-    """For each draw, yield each row's log probability together with each level, and its weights.
+    """For each draw, yield the rows' log densities under the levels, and the weights at each row.
 
     The last level stands for all deeper ones.
     """
     rows, forecast = chain.likelihood._rows(data), predictor.forecast(data, chain.field)
     for draw, weights in forecast:
-        levels = np.arange(len(weights))
-        joint = mixture_log_density(rows, draw.predictives, weights, levels, forecast.columns)
-        yield joint, weights.T[forecast.columns]
+        yield log_fits(rows, draw.predictives), weights[:, forecast.columns]
 
 
 def _level_chances(chain: ProbitChain, predictor: ProbitPredictor, data: Data) -> Iterator[Array]:
-    return (softmax(joint, axis=1) for joint, _ in _score_levels(chain, predictor, data))
+    for fits, weights in _score_levels(chain, predictor, data):
+        yield softmax(np.maximum(fits, -1e300) + np.log(weights.T + 1e-300), axis=1)[:, :-1]
+
+
+def _keep(kept: Array, levels: list[Array], owners: Array) -> tuple[list[Array], Array]:
+    """Drop all components but those marked."""
+    numbers = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+    return [numbers[own] for own in levels], gapless(owners[kept])
 
 
 def name_levels(
-    chain: ProbitChain, predictor: ProbitPredictor, data: Data, labels: Array, choice: str
-) -> Naming:
-    """Summarise label draws of shape (draw, row), for a predictor that has no owners yet.
+    chain: ProbitChain, predictor: ProbitPredictor, data: Data, labels: Array, request: Request
+) -> ProbitSummary:
+    """Summarise label draws of shape (draw, row), for a predictor that has no clusters yet.
 
     This uses up the chain.
     """
-    rows, shares = evidence.pick_rows(labels)
-    part, picks = data.take(rows), evidence.spaced(len(predictor.draws), evidence.N_CLASSIFIED)
-    few = dataclasses.replace(predictor, draws=[predictor.draws[j] for j in picks])
-    joints, weights = zip(*_score_levels(chain, few, part), strict=True)
-    fewer = dataclasses.replace(few, draws=few.draws[:4])
-    filled = part._replace(values=fewer.complete(part, None))
-    sampled = labels[evidence.spaced(len(labels), evidence.N_SAMPLED)][:, rows]
-    found = evidence.gather_evidence(chain.likelihood, filled, sampled, shares, joints, weights)
-    subclusters, joined = find_clusters(found, choice)
+    likelihood, (rows, shares), draws = chain.likelihood, pick_rows(labels), predictor.draws
+    picks = pick_draws(list(range(len(draws))), len(rows), len(draws[0].predictives))
+    part, few = data.take(rows), dataclasses.replace(predictor, draws=[draws[j] for j in picks])
 
-    levels = zip(predictor.draws, _level_chances(chain, predictor, part), strict=True)
-    owners = [
-        np.where(draw.sizes > 0, evidence.vote(chances[:, :-1], joined[subclusters], shares), -1)
-        for draw, chances in levels
-    ]
-    if max(own.max() for own in owners) < 0:  # every level has mostly outliers
-        owners = [np.where(draw.sizes > 0, 0, -1) for draw in predictor.draws]
-    scores = dataclasses.replace(predictor, owners=owners).cluster_scores(data)
-    named, numbers = evidence.order_clusters(scores, chain.likelihood._features(data))
-    owners = [np.append(numbers, -1)[own] for own in owners]
+    def read(rows: Data) -> Evidence:
+        return Evidence(_score_levels(chain, few, rows), shares, likelihood._features(rows))
 
-    members = np.zeros((chain.n, numbers.max() + 1))
+    found = find_clusters(evidence := read(part), request, Symbols(likelihood, part, read))
+
+    named, owners = np.where(found.labels < 0, -1, found.components), found.owners
+    pairs = zip(draws, _level_chances(chain, predictor, part), strict=True)
+    levels = [np.where(draw.sizes > 0, vote(chances, named, shares), -1) for draw, chances in pairs]
+    if max(own.max() for own in levels) < 0:  # every level has mostly outliers
+        levels, owners = [np.where(draw.sizes > 0, 0, -1) for draw in draws], np.zeros(1, int)
+    levels, owners = _keep(np.isin(np.arange(len(owners)), np.concatenate(levels)), levels, owners)
+    each = np.arange(len(owners))
+    scores = dataclasses.replace(predictor, levels=levels).component_scores(part, each)
+    winners = keep_winners(add_up(scores, owners), shares, any_size=bool(found.bound))
+    levels, owners = _keep(kept := np.isin(owners, winners), levels, owners)
+
+    # A component that has no level in the draws that are read keeps a trace of every row.
+    members = np.full((chain.n, len(owners)), 1e-9 / chain.n)
     for j, chances in zip(picks, _level_chances(chain, few, data), strict=True):
-        owned = owners[j][:, None] == np.arange(members.shape[1])
-        members += chances[:, :-1] @ owned / len(picks)
-    _rows.recount(chain.rng, chain.model, chain.labels, chain.atoms, True)  # fills any gaps
-    chain.refit_shared(stats := _rows.expected_stats(chain.model, members))
-    return Naming(named, owners, members.sum(axis=0), chain.summarise(stats, predictive=False))
+        members += chances @ (levels[j][:, None] == np.arange(len(owners))) / len(picks)
+    tally(chain.rng, chain.model, chain.labels, chain.atoms, True)  # fills any gaps
+    fit_shared(chain.model, chain.rng, stats := expected_stats(chain.model, members))
+    components = Components(stats, members.sum(axis=0), owners, chain.model.shared)
+    cut, tallies = grow_tree(evidence, likelihood, part, components, scores[:, kept])
+    return ProbitSummary(cut=cut, tallies=tallies, bound=found.bound, levels=levels)

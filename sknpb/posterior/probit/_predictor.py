@@ -21,7 +21,7 @@ from ._forecast import ProbitForecast
 class ProbitPredictor(IndexedPredictor):
     """Its draws are `ProbitDraw`s."""
 
-    owners: Sequence[Array] = ()  # for each draw, the cluster of each level, or -1
+    levels: Sequence[Array] = ()  # for each draw, the summary's component of each level, or -1
 
     def forecast(self, data: Data, field: Field) -> ProbitForecast:
         return ProbitForecast(self.draws, field, self._places(data))
@@ -42,17 +42,16 @@ class ProbitPredictor(IndexedPredictor):
             weights = np.concatenate([weights for _, weights in forecast]).T[forecast.columns]
             yield [Law(self.likelihood, block, atoms, weights / len(forecast.draws))]
 
-    def cluster_scores(self, data: Data) -> Array:
-        owners, scores = self.owners, []
-        count = max(part.max() for part in owners) + 1
+    def component_scores(self, data: Data, owners: Array) -> Array:
+        count, scores = owners.max() + 1, []
         for block, forecast in self.blocks(data):
             rows = self.likelihood._rows(block)
             total = np.full((len(block.values), count), -np.inf)
-            for (draw, weights), part in zip(forecast, owners, strict=True):
+            for (draw, weights), part in zip(forecast, self.levels, strict=True):
                 if len(levels := np.flatnonzero(part >= 0)):
                     floored = np.maximum(weights[levels], 1e-300)  # so that no row is in no cluster
-                    atoms = draw.predictives[levels]
-                    fits = mixture_log_density(rows, atoms, floored, part[levels], forecast.columns)
+                    atoms, own = draw.predictives[levels], owners[part[levels]]
+                    fits = mixture_log_density(rows, atoms, floored, own, forecast.columns)
                     np.logaddexp(total[:, : fits.shape[1]], fits, out=total[:, : fits.shape[1]])
             scores.append(total)
         return np.concatenate(scores)
@@ -85,9 +84,9 @@ class ProbitPredictor(IndexedPredictor):
 
     def weight_bands(self, blank: Data, coverage: float) -> Bunch:
         """Return the clusters' weights at each row's place."""
-        clusters, bands = np.arange(max(part.max() for part in self.owners) + 1), []
-        owned = [part[:, None] == clusters for part in self.owners]
-        for _, forecast in self.blocks(blank, len(self.draws) * len(clusters)):
+        shares, bands = np.pad(self.cut.shares(), ((0, 1), (0, 0))), []
+        owned = [shares[part] for part in self.levels]
+        for _, forecast in self.blocks(blank, len(self.draws) * shares.shape[1]):
             means, drawn = (
                 np.maximum([x[:-1].T @ y for (_, x), y in zip(pairs, owned, strict=True)], 1e-300)
                 for pairs in (forecast, forecast.drawn())

@@ -9,17 +9,19 @@ from .._summary import Attributes, ClusterSummary
 from ._predictor import ProbitPredictor
 
 
-def probit_predictor(encoder: Any, draws: list[Any], owners: Any = ()) -> ProbitPredictor:
-    """Read the draws as a chain kept them. Without `owners`, it knows no clusters."""
+def probit_predictor(
+    encoder: Any, draws: list[Any], levels: Any = (), cut: Any = None
+) -> ProbitPredictor:
+    """Read the draws as a chain kept them. Without a `cut`, it knows no clusters."""
     given = [ProbitDraw(*x) for x in draws], encoder.process, encoder.placement.places()
-    return ProbitPredictor(encoder.likelihood, *given, owners, encoder=encoder)
+    return ProbitPredictor(encoder.likelihood, *given, levels, encoder=encoder, cut=cut)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class ProbitSummary(ClusterSummary):
-    """Its components are the levels of the kept draws."""
+    """Its components are made of the levels of the kept draws."""
 
-    owners: list[Array]  # for each draw, the cluster of each level, or -1
+    levels: list[Array]  # for each draw, the component of each level, or -1
 
     def attributes(self, encoder: Any) -> Attributes:
         found = super().attributes(encoder)
@@ -28,4 +30,4 @@ class ProbitSummary(ClusterSummary):
         return found
 
     def predictor(self, encoder: Any, draws: list[Any]) -> ProbitPredictor:
-        return probit_predictor(encoder, draws, self.owners)
+        return probit_predictor(encoder, draws, self.levels, self.cut)

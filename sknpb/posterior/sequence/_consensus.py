@@ -11,7 +11,7 @@ import numpy as np
 
 from ...numerics._types import Array
 from ...samplers.common._atoms import log_evidences
-from ..clusters._evidence import rank_clusters
+from ..clusters._naming import find_centres, rank_clusters
 from ._markov import filter_rows
 from ._states import StateChain, States, atoms_of, decode, log_path, pool_steps, series_rows
 
@@ -155,7 +155,7 @@ def name_states(chain: StateChain, draws: list[States], algorithm: str) -> tuple
         path = decode(markov, series.first, table, algorithm)
         used, path = np.unique(path, return_inverse=True)
         if likelihood._takes_symbols:  # as in a mixture; `means_` would put the first symbol last
-            keys = rank_clusters(likelihood._features(series.data), path)[:, None]
+            keys = rank_clusters(find_centres(likelihood._features(series.data), path))[:, None]
         elif series.times is not None:  # an intercept says little of the level
             sums = [np.bincount(path, x) for x in likelihood._features(series.data).T]
             keys = np.transpose(sums / np.bincount(path))

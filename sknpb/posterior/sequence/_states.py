@@ -13,7 +13,7 @@ from ...numerics._types import Array, Rng
 from ...samplers.common._atoms import summarise_atoms
 from ...samplers.common._chain import AtomChain
 from ...samplers.common._series import Series
-from ..clusters._subclusters import typical_size
+from ..clusters._naming import typical_size
 from ._markov import Markov, best_path, filter_rows, smooth_rows
 
 _LEAST_ROWS = 3

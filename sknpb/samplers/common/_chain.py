@@ -7,11 +7,8 @@ import numpy as np
 
 from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array, Rng
-from ._atoms import draw_atoms, draw_parameters, summarise_atoms
+from ._atoms import BURN_IN, draw_atoms, summarise_atoms
 from ._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES
-
-# Parameter draws that let the hyperparameters catch up with a given partition.
-BURN_IN = 10
 
 
 class AtomChain(ABC):
@@ -66,14 +63,6 @@ class AtomChain(ABC):
         """Return each stat's posterior predictive, or an estimate of its parameters."""
         return summarise_atoms(self.model, stats, predictive)
 
-    def refit_shared(self, stats: Array) -> None:
-        """Set ``shared`` to its posterior mean for clusters with these stats."""
-        atoms, draws = np.zeros((len(stats), self.model.widths[2])), []
-        for _ in range(5 * BURN_IN):
-            draw_parameters(self.model, self.rng, stats, atoms)
-            draws.append(self.model.shared.copy())
-        self.model.shared[:] = np.mean(draws[BURN_IN:], axis=0)
-
 
 class MixtureChain(AtomChain):
     """A chain whose rows are independent given the clusters and any groups."""
@@ -89,6 +78,10 @@ class MixtureChain(AtomChain):
     @abstractmethod
     def _stats_and_counts(self) -> tuple[Array, Array]:
         """Return each cluster's stat, and its *counts*: its size, then its weight in any groups."""
+
+    def split_spike(self, stats: Array) -> tuple[Array, int | None]:
+        """Turn those stats into the likelihood's own; return also which is a spike's, if any."""
+        return stats, None
 
     def _mean_weights(self, labels: Array, count: int) -> Array:
         """Return the mean weight of the rows with each label, by which its share is multiplied."""

@@ -9,7 +9,8 @@ from ...likelihoods._base import Data, Likelihood
 from ...numerics._types import Array, Rng
 from ...priors._base import ExchangeablePrior
 from ...priors._state import discount_of
-from ..common._chain import BURN_IN, MixtureChain
+from ..common._atoms import BURN_IN, log_evidences
+from ..common._chain import MixtureChain
 from ..common._clusters import enlarge, make_clusters
 from ..common._records import new_progress
 from ._sweep import ExchangeableMoves, default_moves, run_sweeps
@@ -46,6 +47,15 @@ class ExchangeableChain(MixtureChain):
     def statistics(self) -> Array:
         """Return each cluster's size and stat, as they were before the last sweep's last move."""
         return np.column_stack([self.clusters.sizes, self.clusters.stats])[: self.clusters.used[0]]
+
+    def penalties(self, statistics: Array) -> Array:
+        """Return BIC's penalty for each cluster, for the parameters that its prior leaves free.
+
+        Each of those bends the log evidence by a half, as the rows' number of copies changes.
+        """
+        less, same, more = (log_evidences(self.model, x * statistics[:, 1:]) for x in (0.9, 1, 1.1))
+        free = np.clip(2 * (less - 2 * same + more) / 0.1**2, 1, self.likelihood._n_parameters())
+        return free * np.log1p(statistics[:, 0]) / 2
 
     def save(self) -> dict[str, Any]:
         absent, count = self.clusters.absent, self.clusters.used[0]

@@ -9,7 +9,8 @@ from ...numerics._types import Array, Rng
 from ...priors._state import PriorState, discount_of
 from ...priors.exchangeable._seating import chances_of_new
 from ...priors.hierarchical._hierarchical import Hierarchical
-from ..common._chain import BURN_IN, MixtureChain
+from ..common._atoms import BURN_IN
+from ..common._chain import MixtureChain
 from ..common._clusters import make_clusters
 from ..common._records import new_progress
 from . import _sweep as sweep
@@ -156,9 +157,8 @@ class FranchiseChain(MixtureChain):
         atoms[stats[:, -1] > 0] = self._spike_atom(predictive=True)
         return atoms
 
-    def refit_shared(self, stats: Array) -> None:
-        if (slabs := stats[:, -1] == 0).any():
-            super().refit_shared(stats[slabs, :-1].copy())
+    def split_spike(self, stats: Array) -> tuple[Array, int | None]:
+        return stats[:, :-1].copy(), int(stats[:, -1].argmax()) if stats[:, -1].any() else None
 
     def _hold_clusters(self) -> None:
         self.moves = FranchiseMoves(True, False, False, 0, 0, 0)

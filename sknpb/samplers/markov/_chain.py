@@ -10,7 +10,8 @@ from ...likelihoods._base import Likelihood
 from ...numerics._lanes import aligned_zeros, padded
 from ...numerics._types import Array, Rng
 from ...priors._base import ExchangeablePrior
-from ..common._chain import BURN_IN, AtomChain
+from ..common._atoms import BURN_IN
+from ..common._chain import AtomChain
 from ..common._clusters import make_clusters
 from ..common._records import PRIOR_VALUES
 from ..common._series import Series

@@ -9,8 +9,8 @@ from ...likelihoods._interface import update_rows
 from ...numerics._jit import jit
 from ...numerics._lanes import aligned_zeros, padded
 from ...numerics._types import Array, Rng
-from ..common._atoms import draw_atoms, draw_parameters
-from ..common._chain import BURN_IN, AtomChain
+from ..common._atoms import BURN_IN, draw_atoms, draw_parameters
+from ..common._chain import AtomChain
 from ..common._clusters import Clusters, make_clusters, recount
 from ..common._records import LOG_LIKELIHOOD, check_finite, record_values
 from ..common._series import Series

@@ -15,8 +15,8 @@ from ...numerics._types import Array, Rng
 from ...processes._hypers import MEAN, VARIANCE, draw_step, level_means
 from ...processes._moments import break_sticks, tilt_to_weights
 from ...processes.fields._base import Field
-from ..common._atoms import draw_atoms
-from ..common._chain import BURN_IN, AtomChain
+from ..common._atoms import BURN_IN, draw_atoms, tally
+from ..common._chain import AtomChain
 from ..common._records import LOG_LIKELIHOOD, N_CLUSTERS, PRIOR_VALUES
 from . import _rows as rows
 from . import _sticks as sticks
@@ -73,7 +73,7 @@ class ProbitChain(AtomChain):
         if shared is not None:
             self.model.shared[:] = shared
         for step in range(BURN_IN):
-            statistics = rows.recount(self.rng, self.model, self.labels, self.atoms, step > 0)
+            statistics = tally(self.rng, self.model, self.labels, self.atoms, step > 0)
             rows.redraw_occupied(self.rng, self.model, *statistics, self.atoms)
             self.sizes, self.stats = statistics
             self._update_paths(count, learn=False)

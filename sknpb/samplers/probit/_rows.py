@@ -39,20 +39,6 @@ def tabulate(rng: Rng, model: Any, labels: Array, atoms: Array) -> tuple[Array, 
 
 
 @jit
-def recount(
-    rng: Rng, model: Any, labels: Array, atoms: Array, has_atoms: bool
-) -> tuple[Array, Array]:
-    """Redraw the rows' latent variables if there are atoms; return the levels' sizes and stats."""
-    if has_atoms:
-        interface.update_rows(model, rng, labels, atoms)
-    sizes, stats = np.zeros(len(atoms), np.int64), np.zeros((len(atoms), model.widths[0]))
-    for i in range(len(labels)):
-        sizes[labels[i]] += 1
-        interface.add_row(model, i, 1.0, stats[labels[i]])
-    return sizes, stats
-
-
-@jit
 def gibbs_rows(
     rng: Rng,
     model: Any,

@@ -9,6 +9,7 @@ from ...numerics import _linalg as la
 from ...numerics._jit import jit, kernel
 from ...numerics._random import draw_log_uniform
 from ...numerics._types import Array, Rng
+from ..common._atoms import tally
 from ..common._records import check_finite
 from . import _rows as rows
 from . import _sticks as sticks
@@ -115,7 +116,7 @@ def move_rows(
             _combine(offer.paths[-1], owners, shares, parts)
             weights = _stretch(rng, offer, paths, parts, sites, table, taken)
         sticks.draw_labels(rng, weights, sites, table, labels)
-    sizes, stats = rows.recount(rng, model, labels, atoms, count > 0)
+    sizes, stats = tally(rng, model, labels, atoms, count > 0)
     rows.gibbs_rows(rng, model, labels, sites, weights, least, sizes, stats, n_steps)
     depth = rows.redraw_occupied(rng, model, sizes, stats, atoms)
     return Outcome(owners, shares, taken, sizes[:depth], stats[:depth], atoms[:depth], fit)

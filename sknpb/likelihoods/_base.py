@@ -109,7 +109,7 @@ class Likelihood(BaseEstimator, ABC):
     _takes_symbols = False
     _takes_counts = False
     _is_sparse = False  # whether a row is one symbol, which says next to nothing of its cluster
-    _shares_spread = False  # whether clusters have one variance, so that a join changes the others
+    _shares_spread = False  # whether all clusters have one variance
     _has_matrices = False  # whether `_moments` gives covariance matrices, rather than variances
     _is_numeric = True  # whether each column has a law on numbers of its own
     # False if `summarise_atom` only approximates the predictive, so drawn atoms must stand in.

@@ -52,6 +52,13 @@ def slice_sample(rng: Rng, target: Any, x: float) -> float:
     )
 
 
+@kernel
+def slice_above(rng: Rng, target: Any, value: float, bound: float) -> float:
+    """Move a value on the log scale of its excess over a bound."""
+    # From a poor start, a slice is so wide that the excess can round to nothing.
+    return bound + math.exp(slice_sample(rng, target, math.log(max(value - bound, 1e-15 * bound))))
+
+
 @inline
 def first_arc(rng: Rng) -> tuple[float, float, float]:
     """Begin an elliptical slice: return the angle to try, and the ends of its bracket."""

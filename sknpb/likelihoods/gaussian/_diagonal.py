@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics._jit import implements, kernel
 from ...numerics._random import draw_gamma
-from ...numerics._slice import log_gamma_prior, log_target, slice_sample
+from ...numerics._slice import log_gamma_prior, log_target, slice_above
 from ...numerics._special import multiply_safely
 from ...numerics._types import Array, Rng
 from .. import _interface as interface
@@ -131,7 +131,7 @@ def _update_parameters(model: DiagonalModel, rng: Rng, stats: Array, atoms: Arra
     """Zhou (2013), equation 38, for a normal-gamma base; the hyperpriors are ours."""
     hyper, prior = model.hyper, model.priors.scale
     if model.priors.nu[0] > 0:
-        nu = 2 + math.exp(slice_sample(rng, _DegreesTarget(model, stats), math.log(hyper.nu - 2)))
+        nu = slice_above(rng, _DegreesTarget(model, stats), hyper.nu, 2.0)
         for block in range(len(model.scale) if prior[0] > 0 else 0):
             model.scale[block] *= nu / hyper.nu
         hyper.nu = nu

@@ -16,7 +16,7 @@ from ...numerics._fields import Fields, Pair
 from ...numerics._jit import implements, inline, kernel
 from ...numerics._lanes import LANES
 from ...numerics._random import draw_gamma
-from ...numerics._slice import log_gamma_prior, log_target, slice_sample
+from ...numerics._slice import log_gamma_prior, log_target, slice_above
 from ...numerics._types import Array, Rng
 from .._interface import TILE, WINDOW, add_row, add_rows, fill_row, update_rows
 from . import _rows as elliptical
@@ -267,7 +267,7 @@ def draw_df(rows: EllipticalRows, rng: Rng, prior: Array, df: float, atoms: Arra
     """Redraw a t's degrees of freedom, given squared distances in place of the rows' weights."""
     if prior[0] > 0:
         # Given the weights the degrees of freedom would barely move, so integrate them out.
-        df = 1 + math.exp(slice_sample(rng, _TailTarget(rows, prior), math.log(df - 1)))
+        df = slice_above(rng, _TailTarget(rows, prior), df, 1.0)
         for k in range(len(atoms)):
             atoms[k, DF] = df
     return df

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ...numerics import _linalg as la
 from ...numerics._jit import implements, kernel
-from ...numerics._slice import log_gamma_prior, log_target, slice_sample
+from ...numerics._slice import log_gamma_prior, log_target, slice_above, slice_sample
 from ...numerics._special import log_multigamma
 from ...numerics._types import Array, Rng
 from ._rows import COUNT, MEAN, SUM, WEIGHT
@@ -81,7 +81,7 @@ def update_degrees(model: Any, rng: Rng, stats: Array) -> None:
     scale = model.scale
     la.copy(scale, model.work[0])
     target = _DegreesTarget(model, stats, factorise(model, model.work[0]))
-    nu = d + 1 + math.exp(slice_sample(rng, target, math.log(hyper.nu - d - 1)))
+    nu = slice_above(rng, target, hyper.nu, d + 1.0)
     if model.priors.scale[0] > 0:
         for j in range(len(scale)):
             scale[j] *= nu / hyper.nu
@@ -173,7 +173,7 @@ def update_scale(model: Any, rng: Rng, atoms: Array) -> None:
     for k in range(len(atoms)):
         la.add_gram(atoms[k, MEAN + d :], nu, work[1], d)
     target = _ShrinkageTarget(model, nu * len(atoms))
-    shrinkage = d + 1 + math.exp(slice_sample(rng, target, math.log(hyper.shrinkage - d - 1)))
+    shrinkage = slice_above(rng, target, hyper.shrinkage, d + 1.0)
     hyper.shrinkage = shrinkage
     _factor_scale_precision(model, shrinkage)
     la.draw_wishart_factor(rng, shrinkage + target.df, work[0], work[1], d)

@@ -21,7 +21,7 @@ from ...numerics import _linalg as la
 from ...numerics._fields import Fields, Pair
 from ...numerics._jit import implements, inline, jit, kernel
 from ...numerics._random import draw_gamma
-from ...numerics._slice import log_gamma_prior, log_target, slice_sample
+from ...numerics._slice import log_gamma_prior, log_target, slice_above
 from ...numerics._special import log_inline, log_multigamma, multiply_safely
 from ...numerics._types import Array, Rng
 from .. import _interface as interface
@@ -243,7 +243,7 @@ def _update_noise(model: LinearModel, rng: Rng, atoms: Array) -> None:
             fit += math.log(model.noise[a] * atoms[k, MEAN + d + la.diagonal_index(a)] ** 2)
     if model.priors.nu[0] > 0:
         target = _DegreesTarget(model.priors.nu, d, float(len(atoms)), fit)
-        hyper.nu = d + 1 + math.exp(slice_sample(rng, target, math.log(hyper.nu - d - 1)))
+        hyper.nu = slice_above(rng, target, hyper.nu, d + 1.0)
 
 
 @kernel

@@ -77,12 +77,9 @@ def choose_branches(evidence: Evidence, cells: Array, price: float) -> Array:
     nodes = branches(merges := link(flow, nearness, sizes, price))
     # In this order of the cells, each branch is a slice.
     order, places = nodes[-1], np.argsort(nodes[-1])
-    walks, n_columns = (
-        _walks(evidence, cells, flow)[:, order][:, :, order],
-        evidence.features.shape[1],
-    )
+    walks = _walks(evidence, cells, flow)[:, order][:, :, order]
     spans = [slice(places[members[0]], places[members[-1]] + 1) for members in nodes]
-    judged = [_judge(walks[:, x, x], sizes[order][x], n_columns) for x in spans]
+    judged = [_judge(walks[:, x, x], sizes[order][x], evidence.features.shape[1]) for x in spans]
     (cohesions, rewards), rows = np.transpose(judged), np.array([sizes[x].sum() for x in nodes])
     worths = rows * (cohesions + WEIGHT * (rewards - (rows / rows[-1]) ** 2))
     best = _best_branches(merges, worths - price)

@@ -50,9 +50,8 @@ def choose_leaves(homes: Array, parents: Array, fits: Callable[[Array, Array], A
     leaves = np.empty(len(homes), np.int32)
     for k in np.unique(homes):
         rows, own = np.flatnonzero(homes == k), np.flatnonzero(parents == k)
-        leaves[rows] = own[
-            np.maximum(fits(rows, own), -1e300).argmax(axis=1) if own[1:].size else 0
-        ]
+        best = np.maximum(fits(rows, own), -1e300).argmax(axis=1) if len(own) > 1 else 0
+        leaves[rows] = own[best]
     return leaves
 
 
@@ -96,9 +95,8 @@ class Cut(NamedTuple):
         table = np.zeros((len(self.owners), self.labels.max() + 1))
         np.add.at(table, (self.tree.parents, self.labels), self.tree.sizes)
         # A component that wins no row has no leaf, and is shared out as its default cluster is.
-        table = np.where(
-            table.any(axis=1, keepdims=True), table, pool(table, self.owners)[self.owners]
-        )
+        has_leaves = table.any(axis=1, keepdims=True)
+        table = np.where(has_leaves, table, pool(table, self.owners)[self.owners])
         return table / table.sum(axis=1, keepdims=True)
 
     def scores(self, components: Array, fits: Array) -> Array:

@@ -18,11 +18,13 @@ from ...likelihoods._ordered import SCALE
 from ...numerics._types import Array, Rng
 from ...processes.fields._base import Field
 from .._bands import band, join_bands, pick
+from ..clusters._evidence import spaced
 from ..clusters._tree import add_up
 from ..indexed._predictor import IndexedPredictor, Law
 from ._forecast import LatentDraw, LatentForecast, Levels
 
 _BLOCK_SITES = 2**14  # labelling takes so many at a time, each with all its rows
+_AVERAGED_DRAWS = 32  # in choosing among the leaves of a regime
 SiteFits = Callable[[LatentDraw], list[Array]]  # for each column, by site and level
 
 
@@ -127,13 +129,14 @@ class LatentPredictor(IndexedPredictor):
     def expected_atoms(self, data: Data) -> Array:
         """Estimate each row's atom in each column, times `sign`, given all rows of its site."""
         sites, found = self.sites(data), []
-        for forecast, fits_in in self.by_site(data, sites):
+        few = [self.draws[j] for j in spaced(len(self.draws), _AVERAGED_DRAWS)]
+        for forecast, fits_in in dataclasses.replace(self, draws=few).by_site(data, sites):
             total: Any = 0.0
             for draw, weights in forecast.marginals():
                 parts = zip(fits_in(draw), weights, draw.columns, strict=True)
                 means = [softmax(x + np.log(w + 1e-300), axis=1) @ own.atoms for x, w, own in parts]
                 total += np.column_stack(means)
-            found.append(total * self.sign / len(self.draws))
+            found.append(total * self.sign / len(few))
         return np.concatenate(found)[sites]
 
     def _leaf_fits(self, data: Data, rows: Any, leaves: Any) -> Array:

@@ -43,7 +43,9 @@ def test_all_that_describes_clusters_follows_the_cut(name, count):
         np.testing.assert_array_equal(found, labels)
     np.testing.assert_array_equal(subject.call("profile", X)["n_rows"], np.bincount(labels))
     np.testing.assert_allclose(model.weights_, np.bincount(labels) / len(X), atol=0.01)
-    means = [X[labels == k].mean(axis=0) for k in range(count)]
+    # A latent model's means are those of its regimes, whichever of their rows a cluster has.
+    values = X.reshape(3, -1, 2).mean(axis=1)[TRUTH] if name == "LaSBPMixture" else X
+    means = [values[labels == k].mean(axis=0) for k in range(count)]
     np.testing.assert_allclose(model.means_, means, atol=0.5)
     branches = hierarchy.fcluster(model.cluster_tree_, count, "maxclust")
     assert adjusted_rand_score(branches[model.leaves_], labels) == 1

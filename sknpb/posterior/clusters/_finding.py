@@ -1,6 +1,5 @@
 """From the draws to one set of components, and the cluster that owns each."""
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -52,7 +51,7 @@ def _at_the_bound(evidence: Evidence, bound: int) -> Array | None:
     return gapless(evidence.likeliest[np.where(full, fits, -np.inf).argmax()])
 
 
-def _cohesive_sets(components: Array, evidence: Evidence) -> Array:
+def _cohesive_sets(evidence: Evidence, components: Array) -> Array:
     """Return each row's cluster by the criterion."""
     sizes = [np.bincount(x, evidence.shares) for x in evidence.likeliest]
     used = round(np.mean(list(map(np.count_nonzero, sizes))))
@@ -92,9 +91,9 @@ def find_clusters(evidence: Evidence, request: Request, symbols: Symbols | None 
     draws = np.array([gapless(x) for x in evidence.likeliest])
     labels = components = search_partition(draws, "binder", thorough=False).astype(np.int64)
     if request.choice != "components":
-        labels = (cluster := functools.partial(_cohesive_sets, components))(evidence)
+        labels = _cohesive_sets(evidence, components)
         if symbols:
-            labels = join_across_symbols(evidence, symbols, labels, cluster)
+            labels = join_across_symbols(evidence, symbols, labels)
     if request.choice == "modes":
         labels = join_modes(evidence, labels)
     return _divide(components, labels, evidence.shares)

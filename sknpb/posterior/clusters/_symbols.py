@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...likelihoods._base import Data
@@ -54,23 +53,18 @@ def _likeness(flow: Array) -> Array:
     return flow / np.sqrt(np.outer(flow.diagonal(), flow.diagonal()))
 
 
-def join_across_symbols(
-    evidence: Evidence, symbols: Symbols, labels: Array, cluster: Callable[[Evidence], Array]
-) -> Array:
-    """Join the clusters that one column alone tells apart, if without it they `cluster` as one.
+def join_across_symbols(evidence: Evidence, symbols: Symbols, labels: Array) -> Array:
+    """Join the clusters that one column alone tells apart, if without it they touch.
 
-    They must then touch, and any groups must use them alike.
+    Any groups must also use them alike.
     """
-    labels, columns, shares = gapless(labels), symbols.columns(), evidence.shares
-    apart = [_tells_apart(symbols.data.values[:, j], labels, shares) for j in columns]
+    labels, columns = gapless(labels), symbols.columns()
+    apart = [_tells_apart(symbols.data.values[:, j], labels, evidence.shares) for j in columns]
     alone, joined = np.sum(apart, axis=0) == 1, np.eye(labels.max() + 1, dtype=bool)
     if alone.any():
         alone &= _likeness(evidence.flow_by_groups(labels)) > _ALIKE
     for column, pairs in zip(columns, apart, strict=True):
         if (pairs & alone).any():
             blind = symbols.without(column)
-            touch = _likeness(blind.flow(labels, blind.chances(1.0))) > _TOUCHING
-            if (pairs := pairs & alone & touch).any():
-                homes = sparse.csr_array((shares, (labels, cluster(blind)))).argmax(axis=1)
-                joined |= pairs & (homes == homes[:, None])
+            joined |= pairs & alone & (_likeness(blind.flow(labels, blind.chances(1))) > _TOUCHING)
     return connected_components(joined)[1][labels].astype(np.int64)

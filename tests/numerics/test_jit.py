@@ -124,6 +124,8 @@ print(len(compiled.buffer), *sorted({x.__module__ for x in entries if x.signatur
         "sknpb.likelihoods._mixture",
         "sknpb.likelihoods.gaussian._base",
         "sknpb.posterior._partition",
+        "sknpb.posterior.clusters._cells",
+        "sknpb.posterior.clusters._evidence",
         "sknpb.samplers.common._atoms",
         "sknpb.samplers.exchangeable._sweep",
     ]

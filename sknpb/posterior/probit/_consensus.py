@@ -75,12 +75,12 @@ def name_levels(
     winners = keep_winners(add_up(scores, owners), shares, any_size=bool(found.bound))
     levels, owners = _keep(kept := np.isin(owners, winners), levels, owners)
 
-    # A component that has no level in the draws that are read keeps a trace of every row.
-    members = np.full((chain.n, len(owners)), 1e-9 / chain.n)
+    members = np.zeros((chain.n, len(owners)))
     for j, chances in zip(picks, _level_chances(chain, few, data), strict=True):
         members += chances @ (levels[j][:, None] == np.arange(len(owners))) / len(picks)
     tally(chain.rng, chain.model, chain.labels, chain.atoms, True)  # fills any gaps
     fit_shared(chain.model, chain.rng, stats := expected_stats(chain.model, members))
-    components = Components(stats, members.sum(axis=0), owners, chain.model.shared)
+    sizes = members.sum(axis=0) + 1e-9  # a component may have no level in the draws that were read
+    components = Components(stats, sizes, owners, chain.model.shared)
     cut, tallies = grow_tree(evidence, likelihood, part, components, scores[:, kept])
     return ProbitSummary(cut=cut, tallies=tallies, bound=found.bound, levels=levels)
